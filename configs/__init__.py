@@ -1,0 +1,1 @@
+"""Built-in games, learners and launchers, as Hydra config groups."""

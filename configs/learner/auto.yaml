@@ -1,0 +1,3 @@
+# Chooses among the methods by structure and progress; needs no step size
+method: auto
+max_seconds: 60

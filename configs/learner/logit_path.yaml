@@ -1,0 +1,3 @@
+# Follows the logit equilibria with Newton corrections
+method: logit_path
+max_seconds: 60

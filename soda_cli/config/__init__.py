@@ -1,0 +1,1 @@
+"""Reading users' files and building games and settings from them."""

@@ -1,0 +1,134 @@
+"""The one schema of built-in games and users' files."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from soda_cli.config import csv_file, schema
+from soda_cli.config.text import normal_name, read_bytes
+from soda_cli.errors import InputError, shown, unknown
+from soda_cli.model.correlation import CORRELATIONS, Correlation
+from soda_cli.model.game import MAX_ROLES, Game, Role
+from soda_cli.model.mechanisms import MECHANISMS
+from soda_cli.model.mechanisms.base import Mechanism, Ranges
+from soda_cli.model.priors import PRIORS, Empirical, Prior, Sample
+from soda_cli.model.utilities import UTILITIES, Utility
+from soda_cli.version import FORMAT_VERSION
+
+CATALOGUE: dict[str, Mapping[str, type]] = {
+    "mechanism": MECHANISMS,
+    "prior": PRIORS,
+    "utility": UTILITIES,
+    "correlation": CORRELATIONS,
+}
+_FIXED_ROLES = {"llg", "double_auction"}
+_samples: dict[tuple[str, str | None, str | None], Sample] = {}
+
+
+def check_format(data: Mapping[str, Any], where: object) -> None:
+    version = data.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{where} has format_version {shown(version)}; this soda reads {FORMAT_VERSION}. Upgrade soda.")
+
+
+class GameReader:
+    """Builds a game from plain data. Files are looked up relative to `folder`."""
+
+    def __init__(self, folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> None:
+        self.folder = folder
+        self.catalogue = CATALOGUE | {"mechanism": MECHANISMS | {normal_name(cls.name): cls for cls in mechanisms}}
+        kinds = {Mechanism: "mechanism", Prior: "prior", Utility: "utility", Correlation: "correlation"}
+        self.readers: dict[Any, schema.Reader] = {hint: partial(self.part, kind) for hint, kind in kinds.items()}
+
+    def game(self, data: Any, builtin: str | None = None) -> Game:
+        given = schema.keyed(data, "a game")
+        check_format(given, "the game")
+        given.pop("format_version", None)
+        keys = ["bidders", *(field.name for field in schema.parameters(Game))]
+        for key in given.keys() - set(keys):
+            raise unknown("key", key, keys, "game")
+        bidders = given.pop("bidders", None)
+        values = schema.arguments(Game, given, "game", self.readers)
+        if not isinstance(bidders, Mapping) or not bidders:
+            raise InputError("game needs 'bidders': a mapping of roles, such as {all: {count: 2}}.")
+        if len(bidders) > MAX_ROLES:
+            raise InputError(f"game.bidders has {len(bidders)} roles; the limit is {MAX_ROLES}. Use `count`.")
+        roles = tuple(self.role(name, role, values["mechanism"]) for name, role in bidders.items())
+        if len({normal_name(role.name) for role in roles}) < len(roles):
+            raise InputError("game.bidders has a role twice, in different letter case or spacing. Rename one.")
+        return Game(**values, roles=roles, builtin=builtin)
+
+    def role(self, name: str, data: Any, mechanism: Mechanism) -> Role:
+        name = normal_name(name) if mechanism.name in _FIXED_ROLES else " ".join(str(name).split())
+        if not 0 < len(name) <= 100 or not name.isprintable():
+            raise InputError(f"game.bidders: role {shown(name)} needs a name of 1 to 100 printable characters.")
+        if normal_name(name) in ("count", "prior") and not isinstance(data, Mapping | None):
+            raise InputError("game.bidders lists roles by name. Write bidders: {all: {count: 2, prior: ...}}.")
+        readers = self.readers | {Ranges: partial(_ranges, mechanism.components)}
+        return Role(name=name, **schema.arguments(Role, {} if data is None else data, f"game.bidders.{name}", readers))
+
+    def part(self, kind: str, data: Any, where: str) -> Any:
+        given = schema.keyed({"name": data} if isinstance(data, str) else data, where)
+        name, choices = given.pop("name", None), self.catalogue[kind]
+        if name is None:
+            raise InputError(f"{where} needs the key 'name'. Choose from: {', '.join(choices)}.")
+        if normal_name(name) not in choices:
+            hint = " For your own, name its file: --plugin FILE.py." if kind == "mechanism" else ""
+            raise InputError(f"{unknown(kind, name, choices, where)}{hint}")
+        cls = choices[normal_name(name)]
+        values = schema.arguments(cls, given, where, self.readers)
+        if cls is Empirical:
+            path = self.folder / values["file"].replace("\\", "/")
+            values["sample"] = _read_sample(path, values.get("column"), values.get("decimal"))
+        return schema.construct(cls, where, **values)
+
+
+def _read_sample(path: Path, column: str | None, decimal: str | None) -> Sample:
+    """Parses a file once for each content, however many jobs of a sweep use it."""
+    data = read_bytes(path, csv_file.MAX_MB)
+    key = (hashlib.sha256(data).hexdigest(), column, decimal)
+    if key not in _samples:
+        if len(_samples) >= 32:
+            _samples.clear()
+        _samples[key] = Sample(csv_file.read_column(data, path, column, decimal), data, key[0])
+    return _samples[key]
+
+
+def _ranges(components: tuple[str, ...], data: Any, where: str) -> Ranges:
+    """[low, high], a list of such pairs, or a mapping from the parts of a bid to them."""
+    if isinstance(data, Mapping):
+        given = schema.keyed(data, where)
+        for key in given.keys() - set(components):
+            raise unknown("key", key, components, where)
+        data = [given.get(name) for name in components]
+    nested = isinstance(data, list | tuple) and any(isinstance(item, list | tuple) for item in data)
+    ranges = []
+    for pair in data if nested else [data]:
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise InputError(f"{where} must be [low, high], with decimal points, not {shown(pair)}.")
+        low, high = (schema.number(end, where) for end in pair)
+        if not -1e15 <= low < high <= 1e15:
+            raise InputError(f"{where} must have low under high, both within 1e15 of 0, not {shown(pair)}.")
+        ranges.append((float(low), float(high)))
+    return tuple(ranges)
+
+
+def game_data(game: Game) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The game with every default written out, and the data files that it then refers to."""
+    files: dict[str, bytes] = {}
+
+    def stored(prior: Any) -> Prior:
+        if isinstance(prior, Empirical):
+            name = f"data/{prior.sample.digest[:16]}.csv"
+            files[name] = prior.sample.source
+            return replace(prior, file=name)
+        return replace(prior, components=tuple(map(stored, prior.components))) if prior.name == "mixture" else prior
+
+    bidders = {role.name: schema.plain(replace(role, prior=stored(role.prior))) for role in game.roles}
+    for role in bidders.values():
+        if role["bid_range"] and len(role["bid_range"]) == 1:
+            role["bid_range"] = role["bid_range"][0]
+    return schema.plain(game) | {"bidders": bidders}, files

@@ -1,0 +1,70 @@
+"""Setting a dotted key in the plain data of a config."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+from soda_cli.config import schema
+from soda_cli.config.game_schema import CATALOGUE
+from soda_cli.config.text import normal_name
+from soda_cli.errors import InputError, unknown
+
+DELETE = object()
+
+
+def overridden(data: dict[str, Any], changes: Mapping[str, Any], additions: frozenset[str] = frozenset()) -> dict[str, Any]:
+    """A copy of `data` with the changes. Only the keys in `additions` may create a role.
+
+    Changes of a part's name come first, so that the order of the others does not matter.
+    """
+    result = _copied(data)
+    for key, value in sorted(changes.items(), key=lambda change: change[0].count(".") - change[0].endswith(".name") / 2):
+        _assign(result, "", key.split("."), deepcopy(value) if value is not DELETE else value, key in additions)
+    return result
+
+
+def _copied(data: Any) -> Any:
+    """A deep copy in which YAML aliases no longer share their objects."""
+    if isinstance(data, Mapping):
+        return {key: _copied(value) for key, value in data.items()}
+    return [_copied(item) for item in data] if isinstance(data, list | tuple) else data
+
+
+def _assign(node: Any, parent: str, path: list[str], value: Any, may_add: bool) -> None:
+    step, rest = path[0], path[1:]
+    key: Any
+    if isinstance(node, list):
+        if not step.isdigit() or int(step) >= len(node):
+            raise InputError(f"{parent} is a list of {len(node)}: '{step}' is no position in it. Count from 0.")
+        key, current = int(step), node[int(step)]
+    else:
+        key = next((key for key in node if normal_name(key) == normal_name(step)), step)
+        if parent == "bidders" and key not in node and not may_add and (rest or value is DELETE):
+            raise InputError(f"{unknown('role', step, node, 'game.bidders')} To add a role, start the key with +.")
+        current = node.get(key)
+    name = "prior" if parent == "components" else normal_name(step) if parent != "bidders" else "role"
+    if name in CATALOGUE and not isinstance(current, dict):
+        default = {"prior": "uniform", "utility": "quasilinear", "correlation": "independent"}.get(name)
+        current = {"name": current or default}
+
+    if rest:
+        node[key] = current if isinstance(current, dict | list) else {}
+        _assign(node[key], name, rest, value, may_add)
+    elif value is DELETE:
+        node.pop(key) if isinstance(node, list) else node.pop(key, None)
+    elif isinstance(value, dict) and isinstance(current, dict) and name != "bidders":
+        node[key] = current
+        for inner in sorted(value, key=lambda inner: normal_name(inner) != "name"):
+            _assign(current, name, [inner], value[inner], may_add)
+    else:
+        if name == "name" and parent in CATALOGUE:
+            _drop_stale(node, CATALOGUE[parent].get(normal_name(value)), current, value)
+        node[key] = value
+
+
+def _drop_stale(part: dict[str, Any], cls: type | None, old: Any, new: Any) -> None:
+    """When a part changes its name, the parameters that only the old one had go with it."""
+    if normal_name(old) != normal_name(new):
+        kept = {field.name for field in schema.parameters(cls)} if cls else set()
+        for key in [key for key in part if normal_name(key) not in kept]:
+            del part[key]

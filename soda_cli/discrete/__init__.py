@@ -1,0 +1,1 @@
+"""The approximation game: grids, and the gradient in its dense and structured forms."""

@@ -1,0 +1,77 @@
+"""The approximation game: a game on grids of types and bids."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.bid_grid import BidGrid, bid_grids
+from soda_cli.discrete.type_grid import TypeGrid, type_grid
+from soda_cli.model.correlation import BernoulliWeights
+from soda_cli.model.game import Game
+from soda_cli.model.utilities import Utility
+
+ABOUT_ZERO = 1e-9
+"""A best-response utility under this share of the payoff scale counts as 0."""
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """Everything is by role. The tie rule and the utilities are the game's own, except in evaluations."""
+
+    game: Game
+    types: tuple[TypeGrid, ...]
+    bids: tuple[BidGrid, ...]
+    utilities: tuple[Utility, ...]
+    tie_breaking: str
+    exact: bool = False
+    """Whether signals follow the continuous model closely, not the paper's discretisation of it."""
+
+    @classmethod
+    def of(cls, game: Game) -> "Approximation":
+        types = tuple(type_grid(game, role) for role in game.roles)
+        return cls(game, types, bid_grids(game), tuple(role.utility for role in game.roles), game.tie_breaking)
+
+    def measuring(self, utility: Utility) -> "Approximation":
+        """The same game with one utility for all roles."""
+        return replace(self, utilities=(utility,) * len(self.types))
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        return [(len(types), len(bids)) for types, bids in zip(self.types, self.bids, strict=True)]
+
+    @property
+    def size(self) -> int:
+        """Entries in one strategy profile."""
+        return sum(types * bids for types, bids in self.shapes)
+
+    @property
+    def linear(self) -> bool:
+        return all(utility.weights is not None for utility in self.utilities)
+
+    @property
+    def gamma(self) -> float:
+        """The probability that linked bidders have the same value."""
+        return self.game.correlation.gamma if isinstance(self.game.correlation, BernoulliWeights) else 0.0
+
+    @property
+    def independent(self) -> bool:
+        return self.game.correlation.private and self.gamma == 0
+
+    @cached_property
+    def payoff_scales(self) -> Array:
+        """By role, the utility of the largest gain that its types and bids leave room for."""
+        prize = (self.game.mechanism.awards or (1.0,))[0]
+        scales = []
+        for types, bids, utility in zip(self.types, self.bids, self.utilities, strict=True):
+            price = bids.entered()[:1]
+            gain = max(prize * types.upper[-1] - price[0], bids.entered()[-1] - prize * types.lower[0])
+            scales.append(abs(utility(price + gain, price)[0]) or 1.0)
+        return np.array(scales)
+
+
+def relative_loss(best: Array, utility: Array, scale: Array | float) -> Array:
+    """(u_best - u) / |u_best|, or over the payoff scale where u_best is about 0."""
+    size = np.abs(best)
+    return np.maximum(best - utility, 0.0) / np.where(size > ABOUT_ZERO * scale, size, scale)

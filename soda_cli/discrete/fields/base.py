@@ -1,0 +1,115 @@
+"""What all fields share. Arrays are [run, state, bid]; given a state, bidders are independent."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from soda_cli.arrays import Array, sum_below
+from soda_cli.discrete.bid_grid import BidGrid
+
+
+class Term(NamedTuple):
+    """An outcome with its chance, for every bid l.
+
+    As a rule l gets `allocation` and pays `payment[l]` with `probability[l]`. If `rival_priced`, l gets
+    it at each `payment[j]` with j < l, with `probability[j]`. Either way `factor[l]` scales the chance.
+    """
+
+    probability: Array
+    allocation: float
+    payment: Array
+    rival_priced: bool = False
+    factor: Array | None = None
+
+    def total(self, amounts: Array) -> Array:
+        """For each own bid, the expectation of `amounts`, which go with `payment`."""
+        result = self.probability * amounts
+        if self.rival_priced:
+            result = sum_below(result)
+        return result if self.factor is None else result * self.factor
+
+
+@dataclass(frozen=True)
+class Group:
+    """Bidders whose bids have one distribution."""
+
+    role: str
+    count: int
+    bids: BidGrid
+
+
+class Field:
+    """Turns each group's distribution of bids into the terms that one of its members faces."""
+
+    any_utility: ClassVar[bool] = True
+    """False if the terms get the expected payment right, but not its distribution."""
+    local: ClassVar[bool] = False
+    """Whether a term at a bid depends on the rivals' CDFs at that bid and the one before it alone."""
+
+    def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
+        self.mechanism, self.groups = mechanism, groups
+        self.counts = [group.count for group in groups]
+        self.random_ties = tie_breaking == "random"
+        self.columns: list[Array | slice] = [slice(None)] * len(groups)
+        """By group, where its own bids stand along the last axis of its terms."""
+
+    def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
+        raise NotImplementedError
+
+
+class RankedField(Field):
+    """A field on the union of all groups' bids, from the weakest to the strongest."""
+
+    def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
+        super().__init__(mechanism, groups, tie_breaking)
+        self.side = -1.0 if all(mechanism.sells(group.role) for group in groups) else 1.0
+        self.offers = np.unique(np.concatenate([self.side * group.bids.points for group in groups]))
+        """What each bid pays: the bid itself, or its negative for sellers."""
+        for index, group in enumerate(groups):
+            if not np.array_equal(self.side * group.bids.points, self.offers):
+                self.columns[index] = np.searchsorted(self.offers, self.side * group.bids.points)
+
+    def on_union(self, distributions: Sequence[Array]) -> list[Array]:
+        spread = list(distributions)
+        for index, columns in enumerate(self.columns):
+            if not isinstance(columns, slice):
+                spread[index] = np.zeros((*distributions[index].shape[:2], len(self.offers)))
+                spread[index][..., columns] = distributions[index]
+        return spread
+
+
+def without_one(factors: Sequence[Array], counts: Sequence[int]) -> list[Array]:
+    """For each group, the product of all bidders' factors but that of one of its own members."""
+    others = [_power(factor, count - 1) for factor, count in zip(factors, counts, strict=True)]
+    if len(factors) > 1:
+        whole = [_times(rest, f) if count else None for rest, f, count in zip(others, factors, counts, strict=True)]
+        for order in (range(len(factors)), range(len(factors) - 1, -1, -1)):
+            running = None
+            for index in order:
+                others[index] = _times(others[index], running)
+                running = _times(running, whole[index]) if index != order[-1] else None
+    return [np.ones_like(factors[0]) if product is None else product for product in others]
+
+
+def _power(factor: Array, exponent: int) -> Array | None:
+    return None if exponent <= 0 else factor if exponent == 1 else factor**exponent
+
+
+def _times(first: Array | None, second: Array | None) -> Array | None:
+    """A product in which None stands for 1."""
+    return second if first is None else first if second is None else first * second
+
+
+@cache
+def tie_draws(bidders: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights over the uniform draw that settles a random tie.
+
+    The integrand is a polynomial of degree bidders - 1. With many bidders far fewer nodes than the
+    exact rule's reach full precision.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(min((bidders + 1) // 2, 3 * math.isqrt(bidders) + 6))
+    return (nodes + 1)[:, None, None, None] / 2, weights[:, None, None, None] / 2

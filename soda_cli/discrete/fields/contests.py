@@ -1,0 +1,91 @@
+"""Contests, in which every bid is paid."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soda_cli.arrays import Array, sum_below
+from soda_cli.discrete.fields.base import Field, Group, RankedField, Term, tie_draws, without_one
+
+_LOG_STEP = 0.28
+
+
+class TullockField(Field):
+    """With x = bid^r, the chance x / (x + sum_j x_j) is the integral over t of x e^(-t x) prod_j e^(-t x_j).
+
+    The rivals' factors are independent, so the expectation splits. The trapezoid rule in log t is exact
+    to about exp(-pi^2 / step), which is rounding error.
+    """
+
+    def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
+        super().__init__(mechanism, groups, tie_breaking)
+        positive = np.concatenate([group.bids.points[group.bids.points > 0] for group in groups])
+        spread = mechanism.r * math.log(positive.max() / positive.min())
+        log_t = np.arange(-31 - math.log(sum(self.counts)), spread + 4, _LOG_STEP)
+        self.decay, self.density = [], []
+        for group in groups:
+            with np.errstate(divide="ignore"):
+                log_x = mechanism.r * np.log(group.bids.points / positive.max())
+            exponent = np.exp(np.minimum(log_x[:, None] + log_t, 4.5))
+            # A last node at t = infinity gives the chance that all bid 0, when the prize is shared.
+            zero = (group.bids.points == 0)[:, None] * 1.0
+            decay = np.where(exponent < 80, np.exp(-exponent), 0.0)
+            self.decay.append(np.hstack([decay, zero]))
+            self.density.append(np.hstack([_LOG_STEP * exponent * decay, zero / sum(self.counts)]).T.copy())
+        if sum(self.counts) == 2:  # no product is needed, so the two steps merge into one table
+            self.tables = [decay @ density for decay, density in zip(self.decay[::-1], self.density, strict=True)]
+
+    def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
+        if sum(self.counts) == 2:
+            wins = [mass @ table for mass, table in zip(distributions[::-1], self.tables, strict=True)]
+        else:
+            transforms = [mass @ decay for mass, decay in zip(distributions, self.decay, strict=True)]
+            rivals = without_one(transforms, self.counts)
+            wins = [product @ density for product, density in zip(rivals, self.density, strict=True)]
+        return [
+            [Term(win, 1.0, group.bids.points), Term(1 - win, 0.0, group.bids.points)]
+            for win, group in zip(wins, self.groups, strict=True)
+        ]
+
+
+def _binomial(chance: Array, trials: int, size: int) -> list[Array]:
+    """P(0), P(1), ... of at most `size` counts of successes."""
+    if trials <= 50:
+        return [math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(min(size, trials + 1))]
+    hit, miss = np.log(np.clip(chance, 1e-300, 1)), np.log(np.clip(1 - chance, 1e-300, 1))
+    return [np.exp(math.log(math.comb(trials, k)) + k * hit + (trials - k) * miss) for k in range(min(size, trials + 1))]
+
+
+def _add_counts(first: list[Array], second: list[Array], size: int) -> list[Array]:
+    """The distribution of the sum of two independent counts, cut at `size`."""
+    return [
+        sum(first[k] * second[total - k] for k in range(max(0, total - len(second) + 1), min(total + 1, len(first))))
+        for total in range(min(size, len(first) + len(second) - 1))
+    ]
+
+
+class RankField(RankedField):
+    """A bidder's rank is the number of rivals ahead: a sum of binomial counts, given its tie draw."""
+
+    local = True
+
+    def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
+        prizes = self.mechanism.prizes
+        size, at = len(prizes), self.on_union(distributions)
+        draws, weights = tie_draws(sum(self.counts)) if self.random_ties else (np.zeros((1, 1, 1, 1)), 1.0)
+        ahead = [1 - sum_below(mass) - draws * mass for mass in at]
+        counts = [_binomial(chance, count - 1, size) for chance, count in zip(ahead, self.counts, strict=True)]
+        whole = [_add_counts(rest, [1 - chance, chance], size) for rest, chance in zip(counts, ahead, strict=True)]
+        for order in (list(range(len(at))), list(range(len(at)))[::-1]):
+            running = whole[order[0]]
+            for index in order[1:]:
+                counts[index] = _add_counts(counts[index], running, size)
+                running = _add_counts(running, whole[index], size)
+        faced = []
+        for count in counts:
+            ranks = [(weights * chance).sum(0) for chance in count]
+            won = [Term(rank, prize, self.offers) for rank, prize in zip(ranks, prizes, strict=True)]
+            faced.append([*won, Term(1 - np.sum(ranks, axis=0), 0.0, self.offers)])
+        return faced

@@ -1,0 +1,88 @@
+"""Single-item auctions, by order statistics: the chance to win is a product of the rivals' CDFs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soda_cli.arrays import Array, sum_below
+from soda_cli.discrete.fields.base import Group, RankedField, Term, tie_draws, without_one
+
+
+def _increments(cdf: Array) -> Array:
+    """cdf[l + 1] - cdf[l]. The last column is arbitrary: no bid is above it, so no term uses it."""
+    result = np.empty(cdf.shape)
+    np.subtract(cdf.ravel()[1:], cdf.ravel()[:-1], out=result.ravel()[:-1])
+    result[..., -1] = 0.0
+    return result
+
+
+def _win_among_equals(below: Array, at: Array, bidders: int) -> Array:
+    """((F + p)^n - F^n) / (n p), in a form that keeps its digits as p goes to 0."""
+    up_to = below + at
+    share = np.minimum(np.abs(at) / (np.abs(up_to) + 1e-300), 1 - 1e-16) + 1e-200
+    return up_to ** (bidders - 1) * np.expm1(bidders * np.log1p(-share)) / (-bidders * share)
+
+
+class HighestBidField(RankedField):
+    local = True
+
+    def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
+        super().__init__(mechanism, groups, tie_breaking)
+        self.price_rank = getattr(mechanism, "price_rank", 1)
+        self.losers_pay = getattr(mechanism, "losers_pay", False)
+        accepted = mechanism.accepts(self.side * self.offers, groups[0].role)
+        self.entered = None if accepted.all() else accepted * 1.0
+        self.own_price = self.offers * accepted
+        self.rival_price = np.maximum(self.offers, mechanism.reserve or 0.0)
+
+    def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
+        at = self.on_union(distributions)
+        below = [sum_below(mass) for mass in at]
+        outright = without_one(below, self.counts) if self.price_rank > 1 or not self.random_ties else below
+        wins = self._win_with_ties(below, at) if self.random_ties else outright
+        faced = []
+        for group, win in enumerate(wins):
+            if self.price_rank == 1:
+                terms = [Term(win, self.side, self.own_price, factor=self.entered)]
+            elif self.price_rank == 2:
+                terms = self._second_price(win, outright[group])
+            else:
+                terms = self._third_price(group, win, outright[group], below, at)
+            if self.losers_pay:
+                terms.append(Term(1 - win, 0.0, self.own_price))
+            faced.append(terms)
+        return faced
+
+    def _win_with_ties(self, below: list[Array], at: list[Array]) -> list[Array]:
+        """The integral over x in [0, 1] of prod_j (F_j + x p_j)."""
+        bidders = sum(self.counts)
+        if bidders == 2:
+            return [low + 0.5 * mass for low, mass in zip(below, at, strict=True)][::-1]
+        if len(self.counts) == 1:
+            return [_win_among_equals(below[0], at[0], bidders)]
+        draws, weights = tie_draws(bidders)
+        beaten = [low + draws * mass for low, mass in zip(below, at, strict=True)]
+        return [(weights * product).sum(0) for product in without_one(beaten, self.counts)]
+
+    def _second_price(self, win: Array, outright: Array) -> list[Term]:
+        terms = [Term(_increments(outright), 1.0, self.rival_price, True, self.entered)]
+        if self.random_ties:
+            terms.append(Term(win - outright, 1.0, self.own_price, factor=self.entered))
+        return terms
+
+    def _third_price(self, group: int, win: Array, outright: Array, below: list[Array], at: list[Array]) -> list[Term]:
+        """With G the CDF of the best of m rivals, B_j that without rival j, and e_j the chance to beat j,
+
+        P(win at l, price <= x) = (1 - m) G(x) + sum_j e_j(l) B_j(x)   for x < l.
+        """
+        rivals = [count - (index == group) for index, count in enumerate(self.counts)]
+        entered = 1.0 if self.entered is None else self.entered
+        overlap = (1 - sum(rivals)) * outright
+        terms, at_own_bid = [Term(_increments(overlap), 1.0, self.rival_price, True, self.entered)], win - overlap
+        for count, rest, low, mass in zip(rivals, without_one(below, rivals), below, at, strict=True):
+            if count:
+                beats = count * (low + 0.5 * mass if self.random_ties else low)
+                terms.append(Term(_increments(rest), 1.0, self.rival_price, True, beats * entered))
+                at_own_bid = at_own_bid - beats * rest
+        return [*terms, Term(at_own_bid, 1.0, self.own_price, factor=self.entered)]

@@ -1,0 +1,107 @@
+"""Choosing the form of the gradient, and knowing its size before it is built."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.dense import DenseGradient
+from soda_cli.discrete.fields import FIELDS
+from soda_cli.discrete.llg import LlgGradient
+from soda_cli.discrete.strategy import Strategy
+from soda_cli.discrete.structured import AffiliatedMany, AffiliatedPair, CommonValues, PrivateValues
+from soda_cli.errors import InputError
+from soda_cli.model.correlation import CommonValue
+from soda_cli.model.mechanisms import LocalLocalGlobal, RankContest
+
+Gradient = Callable[[Sequence[Strategy]], list[Array]]
+"""From a strategy by role to c[run, type, bid] by role: the expected utility of a bid, given the type."""
+
+_CACHE_ENTRIES = 100_000
+"""Runs are batched while their strategies stay under this size; larger ones are faster alone, in cache."""
+
+
+def gradient_form(approximation: Approximation, dense: bool = False) -> Callable[[Approximation], Gradient]:
+    """The structured form that fits the game, or else the dense one."""
+    game, mechanism = approximation.game, approximation.game.mechanism
+    if dense:
+        return DenseGradient
+    if type(mechanism) is LocalLocalGlobal:
+        return LlgGradient if approximation.linear or mechanism.payment == "first_price" else DenseGradient
+    field = FIELDS.get(type(mechanism))
+    if field is None or not (field.any_utility or approximation.linear):
+        return DenseGradient
+    if game.correlation.private:
+        return PrivateValues
+    if isinstance(game.correlation, CommonValue):
+        return CommonValues
+    if approximation.linear and game.bidders == 2:
+        return AffiliatedPair
+    return AffiliatedMany if approximation.linear and len(game.roles) == 1 else DenseGradient
+
+
+def make_gradient(approximation: Approximation, dense: bool = False) -> Gradient:
+    return gradient_form(approximation, dense)(approximation)
+
+
+def _entries(approximation: Approximation, dense: bool) -> tuple[int, int]:
+    """Roughly how many numbers the gradient holds for the game, and needs for each run."""
+    form, game = gradient_form(approximation, dense), approximation.game
+    if form is DenseGradient:
+        return DenseGradient.entries(approximation)
+    cells, bids = (max(sizes) for sizes in zip(*approximation.shapes, strict=True))
+    if form is LlgGradient:
+        return 14 * bids**2, 7 * bids**2
+    if len(game.mechanism.components) == 1:
+        bids = len(np.unique(np.concatenate([grid.points for grid in approximation.bids])))
+    roles, states = len(game.roles), 1 if approximation.independent else cells
+    terms = 3 + roles * (game.mechanism.name == "third_price")
+    draws = min(game.bidders // 2 + 1, 3 * math.isqrt(game.bidders) + 6) if roles > 1 else 1
+    if isinstance(game.mechanism, RankContest):
+        terms += len(game.mechanism.prizes)
+        draws = (3 * math.isqrt(game.bidders) + 6) * terms
+    tables = 0 if approximation.linear and states == 1 else terms * roles * cells * bids
+    return tables + 6 * states**2, (4 * draws + 2 * terms) * roles * states * bids
+
+
+def batch_size(approximation: Approximation, dense: bool) -> int:
+    per_run = _entries(approximation, dense)[1]
+    return max(min(_CACHE_ENTRIES // approximation.size, 50 * _CACHE_ENTRIES // per_run), 1)
+
+
+def bytes_needed(approximation: Approximation, dense: bool = False, runs: int = 1) -> int:
+    """An estimate of the peak memory of solving the game, without the interpreter's own."""
+    held, per_run = _entries(approximation, dense)
+    batch = min(batch_size(approximation, dense), runs)
+    return 8 * (held + batch * (per_run + 8 * approximation.size) + 3 * runs * approximation.size)
+
+
+def default_memory_limit() -> float:
+    """Half of the machine's or the container's memory, in GB."""
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        total = 8 * 10**9
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total / 2e9
+
+
+def require_memory(approximation: Approximation, dense: bool, runs: int, limit_gb: float | None) -> None:
+    needed, limit = bytes_needed(approximation, dense, runs), limit_gb or default_memory_limit()
+    if needed <= limit * 1e9:
+        return
+    estimate = f"{needed / 1e9:,.1f}" if needed < 10**18 else f"1e{math.log10(needed) - 9:.0f}"
+    fix = "Lower game.discretization.bids or game.discretization.types"
+    if dense and gradient_form(approximation) is not DenseGradient:
+        fix += ", or use gradient=auto"
+    elif gradient_form(approximation) is DenseGradient:
+        fix += ", or a role's count: this game runs on the dense gradient, which grows as bids^bidders"
+    elif runs > 1:
+        fix += ", or runs"
+    raise InputError(f"this game needs about {estimate} GB of memory; the limit (memory_gb) is {limit:.3g} GB. {fix}.")

@@ -1,0 +1,1 @@
+"""Judging a strategy in the continuous game. Nothing here knows of the learners."""

@@ -1,0 +1,1 @@
+"""Methods that look for an equilibrium of the approximation game."""

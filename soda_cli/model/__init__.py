@@ -1,0 +1,1 @@
+"""The continuous game: priors, correlation, utilities, mechanisms and known equilibria."""

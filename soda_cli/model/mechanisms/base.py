@@ -1,0 +1,145 @@
+"""The ex-post rule of a mechanism, from which the dense gradient and the simulation derive."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.errors import InputError
+from soda_cli.model.parts import Part
+
+if TYPE_CHECKING:
+    from soda_cli.model.game import Game, Role
+
+Ranges = tuple[tuple[float, float], ...]
+
+SUM_TOLERANCE = 1e-11
+"""Sums of bids that differ by less than this share of their size are a tie."""
+
+
+class Outcome(NamedTuple):
+    """One thing that can happen to a bidder: with `probability` it gets `allocation` and pays `payment`.
+
+    The bidder values the outcome at allocation * value. A seller has both negative. With the probability
+    that its outcomes leave over, a bidder gets and pays nothing.
+    """
+
+    probability: Array | float
+    allocation: Array | float
+    payment: Array | float
+
+
+@dataclass(frozen=True)
+class Bids:
+    """Many bid profiles, seen by one bidder. All arrays broadcast against one another.
+
+    `own` is [...] and `rivals` is [rival, ...]; bids with several parts have one more axis at the end.
+    """
+
+    own: Array
+    rivals: Array
+    role: str
+    rival_roles: tuple[str, ...]
+    tie_breaking: str
+
+    def highest_rival(self, rank: int = 1) -> Array:
+        """The highest rival bid, or for rank = 2 the second highest, and so on."""
+        return self.rivals.max(0) if rank == 1 else np.sort(self.rivals, axis=0)[-rank]
+
+    def win_probability(self, *, lowest: bool = False) -> Array:
+        """The chance that the own bid is the highest (or the lowest), under the game's tie rule."""
+        best = self.rivals.min(0) if lowest else self.rivals.max(0)
+        share = 1 / (1 + (self.rivals == best).sum(0)) if self.tie_breaking == "random" else 0.0
+        return (self.own < best if lowest else self.own > best) + (self.own == best) * share
+
+
+@dataclass(frozen=True)
+class BidPlan:
+    """Where a role's bids can be expected, for games that give no `bid_range`."""
+
+    ranges: Ranges
+    typical: Array | None = None
+    """Rough quantiles of the bids, ascending, which tell a grid where points are needed."""
+    anchors: tuple[float, ...] = ()
+    """Bids that should be grid points."""
+
+
+class Mechanism(Part):
+    """Subclass this, set `name` and write `outcomes`. Dataclass fields become parameters in game files."""
+
+    components: ClassVar[tuple[str, ...]] = ("bid",)
+    """Names of the parts of a bid."""
+    tie_rules: ClassVar[tuple[str, ...]] = ("random", "lose")
+    linked_roles: ClassVar[tuple[str, ...] | None] = None
+    """The roles that `bernoulli_weights` links; None means all."""
+    adds_bids: ClassVar[bool] = False
+    """Whether bidders win together, by the sum of their bids. Grids then stay equidistant."""
+    reserve: float | None = None
+
+    def outcomes(self, bids: Bids) -> list[Outcome]:
+        """What can happen to the bidder who bids `bids.own` against `bids.rivals`."""
+        raise NotImplementedError
+
+    def check(self, game: Game) -> None:
+        """Raise InputError if the game makes no sense with this mechanism."""
+
+    def sells(self, role: str) -> bool:
+        """Whether the role's type is a cost, so that its low bids are the strong ones."""
+        return False
+
+    def truthful(self, role: str) -> bool:
+        """Whether the role's own bid never sets its price."""
+        return False
+
+    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+        return BidPlan(((0.0, game.type_span[1]),))
+
+    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+        """A bid outside [low, high] by which the role stays out, or None if it needs none."""
+        lowest_type = game.type_span[0]
+        if self.reserve or low > max(lowest_type, 0):
+            return 0.0
+        return lowest_type if self.reserve is not None and lowest_type < 0 else None
+
+    def accepts(self, bids: Array, role: str) -> Array:
+        """Which bids meet the reserve."""
+        if self.reserve is None:
+            return np.ones(np.shape(bids), dtype=bool)
+        return bids <= self.reserve if self.sells(role) else bids >= self.reserve
+
+    @property
+    def awards(self) -> tuple[float, ...] | None:
+        """What the efficient outcome gives the highest value, the next, and so on; else see `best_welfare`."""
+        return (1.0,)
+
+    def best_welfare(self, game: Game, values: Array) -> Array:
+        """The largest sum of allocation * value for `values[bidder, ...]`."""
+        assert self.awards is not None
+        ranked = np.sort(np.maximum(values, 0), axis=0)[::-1]
+        return np.tensordot(self.awards, ranked[: len(self.awards)], 1)
+
+    def outside_value(self, game: Game) -> float:
+        """What a buyer who runs the mechanism gains from the good; welfare counts costs against it."""
+        return 0.0
+
+
+def require_roles(game: Game, counts: dict[str, int]) -> None:
+    if {role.name: role.count for role in game.roles} != counts:
+        wanted = " and ".join(f"'{name}' with count {count}" for name, count in counts.items())
+        raise InputError(f"{game.mechanism.name} needs exactly the roles {wanted}. Change bidders to that.")
+
+
+def require_correlation(game: Game, *names: str) -> None:
+    if game.correlation.name not in names:
+        raise InputError(
+            f"{game.mechanism.name} does not work with correlation {game.correlation.name}. "
+            f"Use {' or '.join(names)}."
+        )
+
+
+def require_positive_types(game: Game) -> None:
+    if game.type_span[0] < 0 or game.type_span[1] == 0:
+        raise InputError(f"{game.mechanism.name} needs types of 0 or more, not all 0. Raise the prior's low end.")

@@ -1,0 +1,75 @@
+"""Rough bounds on where bids fall, for default bid ranges.
+
+They come from a game in which everyone is as strong as the strongest role, so that nobody in the real
+game has reason to bid more. They only place the grid: no learner sees them.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from soda_cli.arrays import Array, midpoints
+from soda_cli.model.mechanisms.base import BidPlan
+from soda_cli.model.utilities import Utility
+
+if TYPE_CHECKING:
+    from soda_cli.model.game import Game
+
+MARGIN = 0.1
+"""Room above a bound, as a share of the range."""
+
+LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 129), 1 - np.geomspace(1e-2, 1e-5, 32)]))
+
+
+def strongest_types(game: Game, levels: Array, prize: float = 1.0) -> Array:
+    """At each quantile, the highest prize * type of any role."""
+    if not game.correlation.private:
+        return np.interp(levels, [0, 1], sorted(prize * end for end in game.type_span))
+    return np.max([prize * role.prior.quantile(levels if prize > 0 else 1 - levels) for role in game.roles], 0)
+
+
+def second_highest(game: Game, amounts: list[float]) -> float:
+    """The second highest among all bidders of an amount that is given by role."""
+    return float(np.sort(np.repeat(amounts, [min(role.count, 2) for role in game.roles]))[-2])
+
+
+def outbidding(values: Array, wins: Array, start: float, utility: Utility, losers_pay: bool) -> Array:
+    """Bids at which each value is just indifferent to bidding like the value under it."""
+    steps = np.concatenate([[0.0], np.geomspace(1e-6, 1, 60)])
+    bids = np.full(len(values), start)
+    for k in range(1, len(values)):
+        offers = bids[k - 1] + steps * max(values[k] - bids[k - 1], 0.0)
+        won = utility(values[k], offers)
+        lost = utility(np.zeros(1), offers) if losers_pay else np.zeros(len(offers))
+        before = wins[k - 1] * won[0] + (1 - wins[k - 1]) * lost[0]
+        gains = wins[k] * won + (1 - wins[k]) * lost - max(before, 0.0)
+        bids[k] = np.interp(0.0, -gains, offers) if wins[k] > 0 else offers[-1] * (not losers_pay)
+    return bids
+
+
+@lru_cache(maxsize=1)
+def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 1.0) -> BidPlan:
+    """The plan where winners get `prize` and pay their bid. For sellers, prize, reserve and plan are negated."""
+    ends = [sorted(prize * end for end in game.type_range(role)) for role in game.roles]
+    low = reserve if losers_pay else max(reserve, second_highest(game, [end[0] for end in ends]))
+    values, wins = strongest_types(game, LEVELS, prize), LEVELS ** (game.bidders - 1)
+    utilities = dict.fromkeys(role.utility for role in game.roles)
+    bids = np.max([outbidding(values, wins, low, utility, losers_pay) for utility in utilities], 0)
+    limits = [min(end[1], role.budget or np.inf) for end, role in zip(ends, game.roles, strict=True)]
+    cap = second_highest(game, limits)
+    low = max(min(low, cap), reserve)
+    if game.correlation.name != "independent":
+        return padded(low, cap, values[-1])  # linked types compete harder than the bound allows for
+    top = cap if any(utility.name == "ros" for utility in utilities) else min(bids[-1], cap)
+    entering = midpoints(256) * (1 - (out := np.interp(low, values, LEVELS))) + out
+    return padded(low, top, values[-1], np.minimum(np.interp(entering, LEVELS, bids), top))
+
+
+def padded(low: float, top: float, size: float, typical: Array | None = None) -> BidPlan:
+    """A plan from `low` to a margin above `top`. If they meet, `size` gives the range a width."""
+    if top - low <= 1e-9 * abs(low):
+        return BidPlan(((low, low + MARGIN * (abs(size - low) or abs(low) or 1.0)),))
+    return BidPlan(((low, top + MARGIN * (top - low)),), typical)

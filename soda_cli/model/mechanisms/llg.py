@@ -1,0 +1,87 @@
+"""The local-local-global combinatorial auction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.model.mechanisms import base
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
+from soda_cli.model.parts import parameter
+
+if TYPE_CHECKING:
+    from soda_cli.model.game import Game, Role
+
+TIE_SHARES = {"local": (1.0, 0.0), "random": (0.5, 0.5), "lose": (0.0, 0.0)}
+"""Chances of the local bidders and of the global bidder in a tie."""
+
+
+def compare(local_sum: Array, global_bid: Array) -> Array:
+    """1 where the local bidders are ahead, -1 where the global bidder is, and 0 in a tie."""
+    lead = local_sum - global_bid
+    return np.sign(lead) * (np.abs(lead) > base.SUM_TOLERANCE * global_bid)
+
+
+@dataclass(frozen=True)
+class LocalLocalGlobal(Mechanism):
+    """Two `local` bidders want one item each; one `global` bidder wants both."""
+
+    name = "llg"
+    tie_rules = ("random", "lose", "local")
+    linked_roles = ("local",)
+    adds_bids = True
+    payment: str = parameter(
+        "the payment rule",
+        "nearest_vcg",
+        choices=("nearest_zero", "nearest_vcg", "nearest_bid", "first_price", "vcg"),
+    )
+
+    def outcomes(self, bids: Bids) -> list[Outcome]:
+        local_share, global_share = TIE_SHARES[bids.tie_breaking]
+        if bids.role == "global":
+            local_sum = bids.rivals.sum(0)
+            lead = compare(local_sum, bids.own)
+            price = bids.own if self.payment == "first_price" else local_sum
+            return [Outcome((lead < 0) + global_share * (lead == 0), 1.0, price)]
+        partner, rival = (bids.rivals[bids.rival_roles.index(role)] for role in ("local", "global"))
+        lead = compare(bids.own + partner, rival)
+        return [Outcome((lead > 0) + local_share * (lead == 0), 1.0, self.local_price(bids.own, partner, rival))]
+
+    def local_price(self, own: Array, partner: Array, rival: Array) -> Array:
+        """What a local bidder pays when the local bidders win against the global bid `rival`."""
+        vickrey = np.maximum(rival - partner, 0)
+        match self.payment:
+            case "nearest_zero":
+                return np.minimum(np.maximum(rival / 2, vickrey), own)
+            case "nearest_vcg":
+                return (rival + vickrey - np.maximum(rival - own, 0)) / 2
+            case "nearest_bid":
+                return np.clip((rival + own - partner) / 2, 0, rival)
+            case "vcg":
+                return vickrey
+        return own
+
+    def check(self, game: Game) -> None:
+        base.require_roles(game, {"local": 2, "global": 1})
+        base.require_correlation(game, "independent", "bernoulli_weights")
+        base.require_positive_types(game)
+
+    def truthful(self, role: str) -> bool:
+        return self.payment == "vcg" or (role == "global" and self.payment != "first_price")
+
+    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+        return BidPlan(((0.0, role.prior.support[1] or game.type_span[1]),))
+
+    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> None:
+        return None
+
+    @property
+    def awards(self) -> None:
+        return None
+
+    def best_welfare(self, game: Game, values: Array) -> Array:
+        local = np.array([game.roles[seat].name == "local" for seat in game.seats])
+        return np.maximum(values[local].sum(0), values[~local].sum(0))

@@ -1,0 +1,347 @@
+"""Distributions of a bidder's type on a bounded interval."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.errors import InputError
+from soda_cli.model.parts import Part, by_name, parameter
+
+TAIL = 1e-4
+"""Probability that is cut from an unbounded tail when its end is left out."""
+_TAIL_SIGMAS = 3.719016485455709  # the normal quantile of 1 - TAIL
+
+
+class Prior(Part):
+    """A distribution given by its CDF and its quantile function."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def cdf(self, x: Array) -> Array:
+        """P(type <= x)."""
+        raise NotImplementedError
+
+    def quantile(self, q: Array) -> Array:
+        """The smallest type whose CDF reaches q."""
+        raise NotImplementedError
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        """The values that have positive probability, ascending, and their probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def exact_atoms(self, cells: int) -> Array:
+        """The atoms that a grid of so many cells keeps as types of their own."""
+        return self.atoms[0]
+
+
+class _Continuous(Prior):
+    """A base distribution restricted to the support."""
+
+    def __post_init__(self) -> None:
+        low, high = self.support
+        if not high - low > 1e-9 * max(abs(low), abs(high)):
+            raise InputError(
+                f"high ({high:g}) must be above low ({low:g}). For one known value, use a discrete prior."
+            )
+        if not abs(self._ends[1] - self._ends[0]) > 1e-12:
+            raise InputError(f"it has no probability between {low:g} and {high:g}. Move low and high.")
+
+    def _level(self, x: Array) -> Array:
+        """The base distribution's CDF or survival function."""
+        raise NotImplementedError
+
+    def _inverse(self, level: Array) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self._level(np.array(self.support, dtype=float))
+
+    def cdf(self, x: Array) -> Array:
+        start, end = self._ends
+        return np.abs((self._level(np.clip(x, *self.support)) - start) / (end - start))
+
+    def quantile(self, q: Array) -> Array:
+        start, end = self._ends
+        with np.errstate(divide="ignore"):
+            return np.clip(self._inverse((1 - q) * start + q * end), *self.support)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Scaled(_Continuous):
+    """A distribution on [0, 1], stretched to [low, high]."""
+
+    low: float = parameter("lowest type", 0.0)
+    high: float = parameter("highest type", 1.0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _unit_cdf(self, x: Array) -> Array:
+        return x
+
+    def _unit_quantile(self, q: Array) -> Array:
+        return q
+
+    def _level(self, x: Array) -> Array:
+        return self._unit_cdf((x - self.low) / (self.high - self.low))
+
+    def _inverse(self, level: Array) -> Array:
+        return self.low + (self.high - self.low) * self._unit_quantile(level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uniform(_Scaled):
+    """Every type between low and high is equally likely."""
+
+    name = "uniform"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Power(_Scaled):
+    """CDF x^alpha on [0, 1], stretched to [low, high]."""
+
+    name = "power"
+    alpha: float = parameter("exponent of the CDF", at_least=0.01, at_most=1000)
+
+    def _unit_cdf(self, x: Array) -> Array:
+        return x**self.alpha
+
+    def _unit_quantile(self, q: Array) -> Array:
+        return q ** (1 / self.alpha)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beta(_Scaled):
+    """The beta distribution, stretched to [low, high]."""
+
+    name = "beta"
+    a: float = parameter("first shape parameter", at_least=0.01, at_most=1e6)
+    b: float = parameter("second shape parameter", at_least=0.01, at_most=1e6)
+
+    def _unit_cdf(self, x: Array) -> Array:
+        from scipy.special import betainc
+
+        return betainc(self.a, self.b, x)
+
+    def _unit_quantile(self, q: Array) -> Array:
+        from scipy.special import betaincinv
+
+        return betaincinv(self.a, self.b, q)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Normal(_Continuous):
+    """The normal distribution, truncated to [low, high]."""
+
+    name = "normal"
+    mean: float = parameter("mean before truncation")
+    std: float = parameter("standard deviation before truncation", above=0)
+    low: float | None = parameter("lowest type; else the 0.01% quantile, but not under 0 if mean > 0", None)
+    high: float | None = parameter("highest type; else the 99.99% quantile", None)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        reach = _TAIL_SIGMAS * self.std
+        low = max(self.mean - reach, 0.0 if self.mean > 0 else -np.inf) if self.low is None else self.low
+        return low, self.mean + reach if self.high is None else self.high
+
+    @property
+    def _spread(self) -> float:
+        """Negative above the mean, where the survival function keeps the digits that the CDF loses."""
+        return -self.std if self.support[0] > self.mean else self.std
+
+    def _level(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr((x - self.mean) / self._spread)
+
+    def _inverse(self, level: Array) -> Array:
+        from scipy.special import ndtri
+
+        return self.mean + self._spread * ndtri(level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(_Continuous):
+    """The exponential of a normal variable, truncated to [low, high]."""
+
+    name = "lognormal"
+    mu: float = parameter("mean of the logarithm", 0.0, at_least=-30, at_most=30)
+    sigma: float = parameter("standard deviation of the logarithm", 1.0, above=0, at_most=5)
+    low: float = parameter("lowest type", 0.0, at_least=0)
+    high: float | None = parameter("highest type; else the 99.99% quantile", None)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, float(np.exp(self.mu + _TAIL_SIGMAS * self.sigma)) if self.high is None else self.high
+
+    def _level(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore"):
+            return ndtr((np.log(x) - self.mu) / self.sigma)
+
+    def _inverse(self, level: Array) -> Array:
+        from scipy.special import ndtri
+
+        return np.exp(self.mu + self.sigma * ndtri(level))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponential(_Continuous):
+    """The exponential distribution, truncated to [low, high]."""
+
+    name = "exponential"
+    rate: float = parameter("one over the mean", 1.0, at_least=1e-14)
+    low: float = parameter("lowest type", 0.0, at_least=0)
+    high: float | None = parameter("highest type; else the 99.99% quantile", None)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.low - float(np.log(TAIL)) / self.rate if self.high is None else self.high
+
+    def _level(self, x: Array) -> Array:
+        return -np.expm1(-self.rate * (x - self.low))
+
+    def _inverse(self, level: Array) -> Array:
+        return self.low - np.log1p(-level) / self.rate
+
+
+def _merged(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Distinct values with positive weight, ascending, and their summed weights."""
+    distinct, position = np.unique(values[weights > 0], return_inverse=True)
+    return distinct, np.bincount(position, weights[weights > 0], len(distinct))
+
+
+class _Atomic(Prior):
+    @cached_property
+    def _levels(self) -> Array:
+        total = np.cumsum(self.atoms[1])
+        return np.concatenate([[0.0], total / total[-1]])
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.atoms[0][0]), float(self.atoms[0][-1])
+
+    def cdf(self, x: Array) -> Array:
+        return self._levels[np.searchsorted(self.atoms[0], x, side="right")]
+
+    def quantile(self, q: Array) -> Array:
+        return self.atoms[0][np.searchsorted(self._levels[1:-1], q)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Discrete(_Atomic):
+    """A list of values, each kept exactly."""
+
+    name = "discrete"
+    values: tuple[float, ...] = parameter("the possible types")
+    probabilities: tuple[float, ...] | None = parameter("one a value, with sum 1; else equal", None, at_least=0)
+
+    def __post_init__(self) -> None:
+        if self.probabilities is None:
+            return
+        if len(self.probabilities) != len(self.values):
+            raise InputError(
+                f"there are {len(self.values)} values but {len(self.probabilities)} probabilities. "
+                "Give one for each value."
+            )
+        if abs(sum(self.probabilities) - 1) > 1e-6:
+            raise InputError(f"probabilities sum to {sum(self.probabilities):.7g}. Make them sum to 1.")
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        weights = np.array(self.probabilities or [1.0] * len(self.values))
+        return _merged(np.array(self.values, dtype=float), weights / weights.sum())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A column of numbers and the bytes of the file that it was read from."""
+
+    values: Array = field(compare=False, repr=False)
+    source: bytes = field(compare=False, repr=False)
+    digest: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Empirical(_Atomic):
+    """The values in a column of a CSV file, each equally likely."""
+
+    name = "empirical"
+    file: str = parameter("path of the file, relative to the game file")
+    column: str | None = parameter("name of the column; else the only one, or `value`", None)
+    decimal: str | None = parameter("decimal mark, if the file leaves it open", None, choices=("point", "comma"))
+    sample: Sample = field(repr=False)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        values, counts = np.unique(self.sample.values, return_counts=True)
+        return values, counts / counts.sum()
+
+    def exact_atoms(self, cells: int) -> Array:
+        """All values if they fit; else those that would fill a cell alone. The rest are pooled."""
+        values, shares = self.atoms
+        return values if len(values) <= cells else values[shares >= 1 / cells]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture(Prior):
+    """A type drawn from one of several priors."""
+
+    name = "mixture"
+    components: tuple[Prior, ...] = parameter("the priors")
+    weights: tuple[float, ...] | None = parameter("one a component, in proportion; else equal", None, at_least=0)
+
+    def __post_init__(self) -> None:
+        if self.weights is not None and (len(self.weights) != len(self.components) or not any(self.weights)):
+            raise InputError(f"give one weight for each of the {len(self.components)} components, not all 0.")
+
+    @cached_property
+    def _shares(self) -> list[tuple[float, Prior]]:
+        weights = self.weights or (1.0,) * len(self.components)
+        return [(w / sum(weights), prior) for w, prior in zip(weights, self.components, strict=True) if w]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        ends = [end for _, prior in self._shares for end in prior.support]
+        return min(ends), max(ends)
+
+    @cached_property
+    def atoms(self) -> tuple[Array, Array]:
+        values = np.concatenate([prior.atoms[0] for _, prior in self._shares])
+        return _merged(values, np.concatenate([share * prior.atoms[1] for share, prior in self._shares]))
+
+    def exact_atoms(self, cells: int) -> Array:
+        return np.unique(np.concatenate([prior.exact_atoms(cells) for _, prior in self._shares]))
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(sum(share * prior.cdf(x) for share, prior in self._shares), 1.0)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """The CDF at the components' quantiles and on both sides of every atom."""
+        levels = np.linspace(0, 1, 4097)
+        spread = [prior.quantile(levels) for _, prior in self._shares]
+        even = np.linspace(*self.support, 4097)
+        points = np.unique(np.concatenate([*spread, even, self.atoms[0], np.nextafter(self.atoms[0], -np.inf)]))
+        return self.cdf(points), points
+
+    def quantile(self, q: Array) -> Array:
+        levels, points = self._table
+        upper = np.clip(np.searchsorted(levels, q), 1, len(points) - 1)
+        rise = np.maximum(levels[upper] - levels[upper - 1], 1e-300)
+        width = points[upper] - points[upper - 1]
+        between = points[upper] - width * np.clip((levels[upper] - q) / rise, 0, 1)
+        at_atom = np.nextafter(points[upper - 1], np.inf) == points[upper]
+        return np.where(at_atom, points[upper], between)
+
+
+PRIORS = by_name(Uniform, Normal, Lognormal, Exponential, Beta, Power, Discrete, Mixture, Empirical)

@@ -1,0 +1,119 @@
+"""How a bidder ranks outcomes. Every utility is 0 for getting and paying nothing."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.model.parts import Part, by_name, parameter
+
+
+class Utility(Part):
+    divides_by_payment: ClassVar[bool] = False
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        """Utility of receiving `value` and paying `payment`. Both are negative for a seller."""
+        raise NotImplementedError
+
+    @property
+    def weights(self) -> tuple[float, float] | None:
+        """(a, b) if the utility is a * value + b * payment, which allows faster gradients."""
+        return None
+
+    @property
+    def risk_neutral(self) -> bool:
+        return self.weights == (1.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Linear(Utility):
+    """Any linear function of value and payment. Revenue and welfare are computed as such utilities."""
+
+    on_value: float
+    on_payment: float
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        return self.on_value * value + self.on_payment * payment
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        return self.on_value, self.on_payment
+
+
+@dataclass(frozen=True)
+class Quasilinear(Utility):
+    """Risk neutral: value less payment."""
+
+    name = "quasilinear"
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        return value - payment
+
+    @property
+    def weights(self) -> tuple[float, float]:
+        return 1.0, -1.0
+
+
+@dataclass(frozen=True)
+class Crra(Utility):
+    """Constant relative risk aversion: sign(x) abs(x)^rho of x = value less payment."""
+
+    name = "crra"
+    rho: float = parameter("under 1 is risk averse, 1 neutral, over 1 risk loving", 0.5, above=0, at_most=4)
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        gain = value - payment
+        # A root would blow up the rounding error of a bid that equals the value.
+        gain = np.where(np.abs(gain) <= 1e-14 * np.abs(value), 0.0, gain)
+        return np.sign(gain) * np.abs(gain) ** self.rho
+
+    @property
+    def weights(self) -> tuple[float, float] | None:
+        return (1.0, -1.0) if self.rho == 1 else None
+
+
+@dataclass(frozen=True)
+class Cara(Utility):
+    """Constant absolute risk aversion: (1 - exp(-a x)) / a of x = value less payment."""
+
+    name = "cara"
+    a: float = parameter("over 0 is risk averse, 0 neutral, under 0 risk loving; per unit of money", 1.0)
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        if self.a == 0:
+            return value - payment
+        return -np.expm1(np.minimum(self.a * (payment - value), 200.0)) / self.a  # capped short of overflow
+
+    @property
+    def weights(self) -> tuple[float, float] | None:
+        return (1.0, -1.0) if self.a == 0 else None
+
+
+def _per_payment(amount: Array, payment: Array) -> Array:
+    return np.where(payment > 0, amount / np.where(payment > 0, payment, 1.0), 0.0)
+
+
+@dataclass(frozen=True)
+class ReturnOnInvestment(Utility):
+    """Return on investment: (value - payment) / payment. Needs a positive reserve."""
+
+    name = "roi"
+    divides_by_payment = True
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        return _per_payment(value - payment, payment)
+
+
+@dataclass(frozen=True)
+class ReturnOnSpend(Utility):
+    """Return on spend: value / payment. Needs a positive reserve; only a budget stops the bidding."""
+
+    name = "ros"
+    divides_by_payment = True
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        return _per_payment(value, payment)
+
+
+UTILITIES = by_name(Quasilinear, Crra, Cara, ReturnOnInvestment, ReturnOnSpend)
