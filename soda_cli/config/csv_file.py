@@ -36,7 +36,9 @@ class Table:
     def numbers(self, names: Sequence[str], decimal: str | None) -> Array:
         """[column, row]. The columns are read together, since they share a decimal mark."""
         cells = [cell for name in names for cell in self.columns[name]]
-        values = parse_numbers(cells, lambda index: self.place(index % len(self.lines)), decimal, self.commas_split)
+        values = parse_numbers(
+            cells, lambda index: self.place(index % len(self.lines)), decimal, self.commas_split
+        )
         return values.reshape(len(names), -1)
 
 
@@ -106,7 +108,9 @@ def read_column(data: bytes, path: Path, name: str | None, decimal: str | None) 
     return read_table(data, path, [normal_name(name)]).numbers([normal_name(name)], decimal)[0]
 
 
-def _read_body(text: str, path: Path, delimiter: str, header: int, names: list[str], wanted: Sequence[str]) -> Table:
+def _read_body(
+    text: str, path: Path, delimiter: str, header: int, names: list[str], wanted: Sequence[str]
+) -> Table:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Use a sample of them.")
     for name in wanted:
@@ -120,7 +124,9 @@ def _read_body(text: str, path: Path, delimiter: str, header: int, names: list[s
             continue
         if len(row) > width and "".join(row[width:]).strip():
             hint = "Put numbers with commas in quotes" if delimiter == "," else "Correct the row"
-            raise InputError(f"{path}, line {line}: the row has more cells than the header's {width}. {hint}.")
+            raise InputError(
+                f"{path}, line {line}: the row has more cells than the header's {width}. {hint}."
+            )
         lines.append(line)
         for position, cells in picks:
             cells.append(row[position].strip() if position < len(row) else "")

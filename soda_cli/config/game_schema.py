@@ -31,7 +31,9 @@ _samples: dict[tuple[str, str | None, str | None], Sample] = {}
 def check_format(data: Mapping[str, Any], where: object) -> None:
     version = data.get("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
-        raise InputError(f"{where} has format_version {shown(version)}; this soda reads {FORMAT_VERSION}. Upgrade soda.")
+        raise InputError(
+            f"{where} has format_version {shown(version)}; this soda reads {FORMAT_VERSION}. Upgrade soda."
+        )
 
 
 class GameReader:
@@ -39,9 +41,13 @@ class GameReader:
 
     def __init__(self, folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> None:
         self.folder = folder
-        self.catalogue = CATALOGUE | {"mechanism": MECHANISMS | {normal_name(cls.name): cls for cls in mechanisms}}
+        self.catalogue = CATALOGUE | {
+            "mechanism": MECHANISMS | {normal_name(cls.name): cls for cls in mechanisms}
+        }
         kinds = {Mechanism: "mechanism", Prior: "prior", Utility: "utility", Correlation: "correlation"}
-        self.readers: dict[Any, schema.Reader] = {hint: partial(self.part, kind) for hint, kind in kinds.items()}
+        self.readers: dict[Any, schema.Reader] = {
+            hint: partial(self.part, kind) for hint, kind in kinds.items()
+        }
 
     def game(self, data: Any, builtin: str | None = None) -> Game:
         given = schema.keyed(data, "a game")
@@ -58,17 +64,25 @@ class GameReader:
             raise InputError(f"game.bidders has {len(bidders)} roles; the limit is {MAX_ROLES}. Use `count`.")
         roles = tuple(self.role(name, role, values["mechanism"]) for name, role in bidders.items())
         if len({normal_name(role.name) for role in roles}) < len(roles):
-            raise InputError("game.bidders has a role twice, in different letter case or spacing. Rename one.")
+            raise InputError(
+                "game.bidders has a role twice, in different letter case or spacing. Rename one."
+            )
         return Game(**values, roles=roles, builtin=builtin)
 
     def role(self, name: str, data: Any, mechanism: Mechanism) -> Role:
         name = normal_name(name) if mechanism.name in _FIXED_ROLES else " ".join(str(name).split())
         if not 0 < len(name) <= 100 or not name.isprintable():
-            raise InputError(f"game.bidders: role {shown(name)} needs a name of 1 to 100 printable characters.")
+            raise InputError(
+                f"game.bidders: role {shown(name)} needs a name of 1 to 100 printable characters."
+            )
         if normal_name(name) in ("count", "prior") and not isinstance(data, Mapping | None):
-            raise InputError("game.bidders lists roles by name. Write bidders: {all: {count: 2, prior: ...}}.")
+            raise InputError(
+                "game.bidders lists roles by name. Write bidders: {all: {count: 2, prior: ...}}."
+            )
         readers = self.readers | {Ranges: partial(_ranges, mechanism.components)}
-        return Role(name=name, **schema.arguments(Role, {} if data is None else data, f"game.bidders.{name}", readers))
+        return Role(
+            name=name, **schema.arguments(Role, {} if data is None else data, f"game.bidders.{name}", readers)
+        )
 
     def part(self, kind: str, data: Any, where: str) -> Any:
         given = schema.keyed({"name": data} if isinstance(data, str) else data, where)
@@ -125,7 +139,11 @@ def game_data(game: Game) -> tuple[dict[str, Any], dict[str, bytes]]:
             name = f"data/{prior.sample.digest[:16]}.csv"
             files[name] = prior.sample.source
             return replace(prior, file=name)
-        return replace(prior, components=tuple(map(stored, prior.components))) if prior.name == "mixture" else prior
+        return (
+            replace(prior, components=tuple(map(stored, prior.components)))
+            if prior.name == "mixture"
+            else prior
+        )
 
     bidders = {role.name: schema.plain(replace(role, prior=stored(role.prior))) for role in game.roles}
     for role in bidders.values():

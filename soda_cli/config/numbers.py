@@ -31,7 +31,9 @@ def is_number(cell: str) -> bool:
     return any(form.fullmatch(_tidy(cell)) for form in _FORMS.values())
 
 
-def parse_numbers(cells: Sequence[str], place: Callable[[int], str], decimal: str | None, commas_split: bool) -> Array:
+def parse_numbers(
+    cells: Sequence[str], place: Callable[[int], str], decimal: str | None, commas_split: bool
+) -> Array:
     """All cells must follow one convention. If two fit and disagree, as for 1,234, the file is refused.
 
     Where commas separate the columns, a point is taken as the decimal mark unless a cell shows otherwise.
@@ -45,7 +47,9 @@ def parse_numbers(cells: Sequence[str], place: Callable[[int], str], decimal: st
         plain = _PLAIN[_convention(cells, place, decimal)]
         values = np.array([cell.translate(plain) for cell in cells], dtype=float)
     for index in np.flatnonzero(~(np.abs(values) <= LARGEST_NUMBER))[:1]:
-        raise InputError(f"{place(index)}: {shown(cells[index])} is not a finite number under 1e15. Correct it.")
+        raise InputError(
+            f"{place(index)}: {shown(cells[index])} is not a finite number under 1e15. Correct it."
+        )
     return values
 
 

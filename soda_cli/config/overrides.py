@@ -12,14 +12,20 @@ from soda_cli.errors import InputError, unknown
 DELETE = object()
 
 
-def overridden(data: dict[str, Any], changes: Mapping[str, Any], additions: frozenset[str] = frozenset()) -> dict[str, Any]:
+def overridden(
+    data: dict[str, Any], changes: Mapping[str, Any], additions: frozenset[str] = frozenset()
+) -> dict[str, Any]:
     """A copy of `data` with the changes. Only the keys in `additions` may create a role.
 
     Changes of a part's name come first, so that the order of the others does not matter.
     """
     result = _copied(data)
-    for key, value in sorted(changes.items(), key=lambda change: change[0].count(".") - change[0].endswith(".name") / 2):
-        _assign(result, "", key.split("."), deepcopy(value) if value is not DELETE else value, key in additions)
+    for key, value in sorted(
+        changes.items(), key=lambda change: change[0].count(".") - change[0].endswith(".name") / 2
+    ):
+        _assign(
+            result, "", key.split("."), deepcopy(value) if value is not DELETE else value, key in additions
+        )
     return result
 
 
@@ -35,12 +41,16 @@ def _assign(node: Any, parent: str, path: list[str], value: Any, may_add: bool) 
     key: Any
     if isinstance(node, list):
         if not step.isdigit() or int(step) >= len(node):
-            raise InputError(f"{parent} is a list of {len(node)}: '{step}' is no position in it. Count from 0.")
+            raise InputError(
+                f"{parent} is a list of {len(node)}: '{step}' is no position in it. Count from 0."
+            )
         key, current = int(step), node[int(step)]
     else:
         key = next((key for key in node if normal_name(key) == normal_name(step)), step)
         if parent == "bidders" and key not in node and not may_add and (rest or value is DELETE):
-            raise InputError(f"{unknown('role', step, node, 'game.bidders')} To add a role, start the key with +.")
+            raise InputError(
+                f"{unknown('role', step, node, 'game.bidders')} To add a role, start the key with +."
+            )
         current = node.get(key)
     name = "prior" if parent == "components" else normal_name(step) if parent != "bidders" else "role"
     if name in CATALOGUE and not isinstance(current, dict):

@@ -19,7 +19,9 @@ _LIMITS = {"above": "above", "at_least": "at least", "at_most": "at most"}
 def parameters(cls: type) -> list[Field[Any]]:
     """The fields that a file may set: the documented ones, or all those of a user's own mechanism."""
     own = cls.__module__.startswith("soda_cli.")
-    return [f for f in fields(cls) if f.init and ("doc" in f.metadata or not own)] if is_dataclass(cls) else []
+    return (
+        [f for f in fields(cls) if f.init and ("doc" in f.metadata or not own)] if is_dataclass(cls) else []
+    )
 
 
 def is_required(field: Field[Any]) -> bool:
@@ -29,7 +31,9 @@ def is_required(field: Field[Any]) -> bool:
 def limits_of(field: Field[Any]) -> str:
     if "choices" in field.metadata:
         return ", ".join(field.metadata["choices"])
-    return " and ".join(f"{words} {field.metadata[key]:g}" for key, words in _LIMITS.items() if key in field.metadata)
+    return " and ".join(
+        f"{words} {field.metadata[key]:g}" for key, words in _LIMITS.items() if key in field.metadata
+    )
 
 
 def keyed(data: Any, where: str) -> dict[str, Any]:
@@ -55,7 +59,9 @@ def arguments(cls: type, data: Any, where: str, readers: Mapping[Any, Reader]) -
             result[name] = _convert(value, hints[name], known[name], f"{where}.{name}".lstrip("."), readers)
     for name, field in known.items():
         if name not in result and is_required(field):
-            raise InputError(f"{where} needs the key '{name}': {field.metadata.get('doc', 'it has no default')}.")
+            raise InputError(
+                f"{where} needs the key '{name}': {field.metadata.get('doc', 'it has no default')}."
+            )
     return result
 
 
@@ -81,7 +87,16 @@ def _convert(value: Any, hint: Any, field: Field[Any], where: str, readers: Mapp
     if isinstance(hint, type) and is_dataclass(hint):
         return construct(hint, where, **arguments(hint, value, where, readers))
     if hint is bool:
-        truth = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+        truth = {
+            "true": True,
+            "yes": True,
+            "on": True,
+            "1": True,
+            "false": False,
+            "no": False,
+            "off": False,
+            "0": False,
+        }
         if normal_name(value) not in truth:
             raise InputError(f"{where} must be true or false, not {shown(value)}.")
         return truth[normal_name(value)]
@@ -118,7 +133,9 @@ def _bounded(value: int | float, hint: type, field: Field[Any], where: str) -> i
         limits.get("above", -float("inf")) < value
         and limits.get("at_least", -LARGEST_NUMBER) <= value <= limits.get("at_most", LARGEST_NUMBER)
     ):
-        wanted = limits_of(field) if abs(value) <= LARGEST_NUMBER or "at_most" in limits else "within 1e15 of 0"
+        wanted = (
+            limits_of(field) if abs(value) <= LARGEST_NUMBER or "at_most" in limits else "within 1e15 of 0"
+        )
         raise InputError(f"{where} must be {wanted}, not {shown(value)}.")
     if hint is int and value != int(value):
         raise InputError(f"{where} must be a whole number, not {shown(value)}.")

@@ -49,6 +49,11 @@ def find_game(choice: str | Path) -> GameSource:
     if isinstance(choice, str) and normal_name(choice) in builtins:
         source = game_file(builtins[normal_name(choice)])
         return GameSource(source.data, Path.cwd(), normal_name(choice))
-    if isinstance(choice, Path) or path.suffix.lower() in SUFFIXES or len(path.parts) > 1 or os.path.isfile(path):
+    if (
+        isinstance(choice, Path)
+        or path.suffix.lower() in SUFFIXES
+        or len(path.parts) > 1
+        or os.path.isfile(path)
+    ):
         return game_file(path)
     raise InputError(f"{unknown('game', choice, builtins)} Or give the path of a YAML file.")

@@ -24,7 +24,9 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
             raise InputError(f"{path} is larger than the limit of {limit_mb} MB. Use a smaller file.")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+        raise InputError(
+            f"cannot read {path}: {error.strerror}. Check the path and its permissions."
+        ) from None
 
 
 def decode(data: bytes, path: Path) -> str:

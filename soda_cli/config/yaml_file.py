@@ -26,7 +26,11 @@ def read_yaml(path: Path) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         tabs = "\t" in "".join(text.split("\n")[line : line + 1])
-        cause = "YAML does not allow tabs here. Indent with spaces" if tabs else f"{error.problem}. Fix the YAML there"
+        cause = (
+            "YAML does not allow tabs here. Indent with spaces"
+            if tabs
+            else f"{error.problem}. Fix the YAML there"
+        )
         raise InputError(f"{path}, line {line + 1}: {cause}.") from None
     except yaml.YAMLError:
         raise InputError(f"{path} holds control characters. Save it as plain text.") from None
@@ -55,7 +59,9 @@ class _Builder:
         self.items = self.aliases = self.deepest = 0
 
     def document(self) -> Any:
-        documents = [self.node(next(self.events), 1) for e in self.events if isinstance(e, yaml.DocumentStartEvent)]
+        documents = [
+            self.node(next(self.events), 1) for e in self.events if isinstance(e, yaml.DocumentStartEvent)
+        ]
         documents = [document for document in documents if document is not None]
         if len(documents) != 1:
             raise InputError(f"{self.path} holds {len(documents)} YAML documents. It must hold one.")
@@ -75,7 +81,9 @@ class _Builder:
     def node(self, event: Any, depth: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self.refuse(event, f"alias {shown(event.anchor)} has no finished anchor. Define it above.")
+                raise self.refuse(
+                    event, f"alias {shown(event.anchor)} has no finished anchor. Define it above."
+                )
             value, items, height = self.anchors[event.anchor]
             self.aliases += 1
             self.count(event, items, depth + height)

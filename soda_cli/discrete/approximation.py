@@ -31,7 +31,9 @@ class Approximation:
     @classmethod
     def of(cls, game: Game) -> "Approximation":
         types = tuple(type_grid(game, role) for role in game.roles)
-        return cls(game, types, bid_grids(game), tuple(role.utility for role in game.roles), game.tie_breaking)
+        return cls(
+            game, types, bid_grids(game), tuple(role.utility for role in game.roles), game.tie_breaking
+        )
 
     def measuring(self, utility: Utility) -> "Approximation":
         """The same game with one utility for all roles."""

@@ -51,7 +51,9 @@ def _role_grid(game: Game, role: Role) -> BidGrid:
     if len(plan.ranges) != len(mechanism.components):
         raise InputError(f"bidders.{role.name} needs a bid_range for: {', '.join(mechanism.components)}.")
     if len(plan.ranges) > 1:
-        return BidGrid(tuple(np.linspace(low, min(high, role.budget or high), count) for low, high in plan.ranges))
+        return BidGrid(
+            tuple(np.linspace(low, min(high, role.budget or high), count) for low, high in plan.ranges)
+        )
 
     # Roles without a range of their own share one grid, which a budget merely cuts short.
     shared = role.bid_range is None and not mechanism.adds_bids

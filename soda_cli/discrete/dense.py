@@ -46,7 +46,12 @@ def _belief(approximation: Approximation, role: int) -> _Belief:
         shared = types[linked[0]].mass
         states = len(shared)
         given = [
-            np.vstack([np.eye(states) if rival in linked else np.tile(types[rival].mass, (states, 1)), types[rival].mass])
+            np.vstack(
+                [
+                    np.eye(states) if rival in linked else np.tile(types[rival].mass, (states, 1)),
+                    types[rival].mass,
+                ]
+            )
             for rival in rivals
         ]
         same = np.eye(states) if role in linked else np.tile(shared, (cells, 1))
@@ -118,11 +123,15 @@ class DenseGradient:
     def entries(approximation: Approximation) -> tuple[int, int]:
         """Numbers held for the whole game, and for each run of a batch."""
         game, held, per_run = approximation.game, 6 * _CHUNK, 0
-        everyone = math.prod(len(b) ** role.count for b, role in zip(approximation.bids, game.roles, strict=True))
+        everyone = math.prod(
+            len(b) ** role.count for b, role in zip(approximation.bids, game.roles, strict=True)
+        )
         for (cells, bids), utility in zip(approximation.shapes, approximation.utilities, strict=True):
             profiles = everyone // bids
             affiliated = isinstance(game.correlation, Affiliated)
-            states = 1 if approximation.independent else cells ** (game.bidders - 1) if affiliated else cells + 1
+            states = (
+                1 if approximation.independent else cells ** (game.bidders - 1) if affiliated else cells + 1
+            )
             values = 2 if utility.weights else cells * (states if affiliated else 1)
             held += values * everyone + (3 * profiles + 2 * states * cells) * game.bidders
             per_run = max(per_run, 3 * states * profiles + values * bids)

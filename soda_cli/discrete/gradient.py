@@ -104,4 +104,6 @@ def require_memory(approximation: Approximation, dense: bool, runs: int, limit_g
         fix += ", or a role's count: this game runs on the dense gradient, which grows as bids^bidders"
     elif runs > 1:
         fix += ", or runs"
-    raise InputError(f"this game needs about {estimate} GB of memory; the limit (memory_gb) is {limit:.3g} GB. {fix}.")
+    raise InputError(
+        f"this game needs about {estimate} GB of memory; the limit (memory_gb) is {limit:.3g} GB. {fix}."
+    )

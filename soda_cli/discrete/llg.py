@@ -46,7 +46,10 @@ class LlgGradient:
             return
         assert local_utility.weights and global_utility.weights
         self.global_table = np.hstack(
-            [global_utility.weights[0] * global_values, np.full_like(global_values, global_utility.weights[1])]
+            [
+                global_utility.weights[0] * global_values,
+                np.full_like(global_values, global_utility.weights[1]),
+            ]
         )
 
         on_payment = local_utility.weights[1]

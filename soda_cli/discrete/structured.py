@@ -16,7 +16,10 @@ from soda_cli.discrete.strategy import Strategy
 def _field(approximation: Approximation, groups: Sequence[Group] | None = None) -> Field:
     game = approximation.game
     if groups is None:
-        groups = [Group(role.name, role.count, bids) for role, bids in zip(game.roles, approximation.bids, strict=True)]
+        groups = [
+            Group(role.name, role.count, bids)
+            for role, bids in zip(game.roles, approximation.bids, strict=True)
+        ]
     return FIELDS[type(game.mechanism)](game.mechanism, groups, approximation.tie_breaking)
 
 
@@ -28,14 +31,20 @@ class PrivateValues:
         self.masses = [types.mass for types in approximation.types]
         self.payoffs = [
             Payoffs(utility, types.points, columns)
-            for utility, types, columns in zip(approximation.utilities, approximation.types, self.field.columns, strict=True)
+            for utility, types, columns in zip(
+                approximation.utilities, approximation.types, self.field.columns, strict=True
+            )
         ]
 
     def against(self, distributions: Sequence[Array]) -> list[Array]:
-        return [payoffs(terms) for payoffs, terms in zip(self.payoffs, self.field(distributions), strict=True)]
+        return [
+            payoffs(terms) for payoffs, terms in zip(self.payoffs, self.field(distributions), strict=True)
+        ]
 
     def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
-        apart = self.against([strategy.marginal(mass) for strategy, mass in zip(strategies, self.masses, strict=True)])
+        apart = self.against(
+            [strategy.marginal(mass) for strategy, mass in zip(strategies, self.masses, strict=True)]
+        )
         if not self.gamma:
             return apart
         alike = self.against([strategy.rows for strategy in strategies])
@@ -73,7 +82,9 @@ class AffiliatedPair:
 
     def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
         faced, gradients = self.field([strategy.rows for strategy in strategies]), []
-        for terms, (on_value, on_payment), columns in zip(faced, self.products, self.field.columns, strict=True):
+        for terms, (on_value, on_payment), columns in zip(
+            faced, self.products, self.field.columns, strict=True
+        ):
             gradient = on_value @ expected_allocation(terms)
             gradient += on_payment @ expected_payment(terms)
             gradients.append(np.ascontiguousarray(gradient[..., columns]))
@@ -95,7 +106,9 @@ class AffiliatedMany:
         means = np.maximum(mixture.given @ sizes, 1e-300)
         self.given, self.given_by_size = mixture.given, mixture.given * sizes / means[:, None]
         self.field = _field(approximation)
-        self.field_by_size = _field(approximation, [Group(role.name, bidders - 1, bids), Group(role.name, 1, bids)])
+        self.field_by_size = _field(
+            approximation, [Group(role.name, bidders - 1, bids), Group(role.name, 1, bids)]
+        )
         on_value, on_payment = approximation.utilities[0].weights or (0.0, 0.0)
         self.on_own = on_value * mixture.posterior * (floor + sizes[:, None] / bidders)
         self.on_rivals = on_value * mixture.posterior * means * (bidders - 1) / bidders
@@ -106,4 +119,8 @@ class AffiliatedMany:
         terms = self.field([rivals])[0]
         by_size = self.field_by_size([rivals, self.given_by_size @ strategies[0].rows])[0]
         value = self.on_own @ expected_allocation(terms) + self.on_rivals @ expected_allocation(by_size)
-        return [np.ascontiguousarray((value + self.on_payment @ expected_payment(terms))[..., self.field.columns[0]])]
+        return [
+            np.ascontiguousarray(
+                (value + self.on_payment @ expected_payment(terms))[..., self.field.columns[0]]
+            )
+        ]

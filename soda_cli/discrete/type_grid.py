@@ -52,9 +52,12 @@ def type_grid(game: Game, role: Role) -> TypeGrid:
     if len(atoms) > MAX_POINTS:
         raise InputError(f"bidders.{role.name}.prior has over {MAX_POINTS} values. Use an empirical prior.")
     low, high = prior.support
-    quantiles = prior.quantile(midpoints(1024))
+    levels = game.contested(midpoints(1024))
+    quantiles = prior.quantile(1 - levels[::-1] if game.mechanism.sells(role.name) else levels)
     uneven = game.discretization.spacing == "auto" and spacing.is_concentrated(low, high, quantiles)
-    edges = spacing.by_density(low, high, count + 1, quantiles) if uneven else np.linspace(low, high, count + 1)
+    edges = (
+        spacing.by_density(low, high, count + 1, quantiles) if uneven else np.linspace(low, high, count + 1)
+    )
     edges = spacing.anchored(edges, [game.mechanism.reserve or low])
     return _cells(prior, edges, atoms, by_mean=uneven or len(prior.atoms[0]) > 0)
 

@@ -15,6 +15,7 @@ from soda_cli.model.utilities import Cara, Quasilinear, Utility
 MAX_BIDDERS = 100_000
 MAX_ROLES = 200
 MAX_POINTS = 8192
+_CROWD = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +126,14 @@ class Game:
         """The lowest and the highest type of any role."""
         ends = [end for role in self.roles for end in self.type_range(role)]
         return min(ends), max(ends)
+
+    def contested(self, levels: Array) -> Array:
+        """Quantiles from weak to strong, moved up to where winners are if a crowd makes the rest hopeless.
+
+        Games that state a bid range keep their equal grids.
+        """
+        crowded = self.bidders > _CROWD and all(role.bid_range is None for role in self.roles)
+        return levels ** (4 / self.bidders) if crowded and self.mechanism.name != "tullock" else levels
 
     def role(self, name: str) -> Role:
         return next(role for role in self.roles if role.name == name)

@@ -180,7 +180,9 @@ class Lognormal(_Continuous):
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.low, float(np.exp(self.mu + _TAIL_SIGMAS * self.sigma)) if self.high is None else self.high
+        return self.low, float(
+            np.exp(self.mu + _TAIL_SIGMAS * self.sigma)
+        ) if self.high is None else self.high
 
     def _level(self, x: Array) -> Array:
         from scipy.special import ndtr
@@ -243,7 +245,9 @@ class Discrete(_Atomic):
 
     name = "discrete"
     values: tuple[float, ...] = parameter("the possible types")
-    probabilities: tuple[float, ...] | None = parameter("one a value, with sum 1; else equal", None, at_least=0)
+    probabilities: tuple[float, ...] | None = parameter(
+        "one a value, with sum 1; else equal", None, at_least=0
+    )
 
     def __post_init__(self) -> None:
         if self.probabilities is None:
@@ -278,7 +282,9 @@ class Empirical(_Atomic):
     name = "empirical"
     file: str = parameter("path of the file, relative to the game file")
     column: str | None = parameter("name of the column; else the only one, or `value`", None)
-    decimal: str | None = parameter("decimal mark, if the file leaves it open", None, choices=("point", "comma"))
+    decimal: str | None = parameter(
+        "decimal mark, if the file leaves it open", None, choices=("point", "comma")
+    )
     sample: Sample = field(repr=False)
 
     @cached_property
@@ -298,7 +304,9 @@ class Mixture(Prior):
 
     name = "mixture"
     components: tuple[Prior, ...] = parameter("the priors")
-    weights: tuple[float, ...] | None = parameter("one a component, in proportion; else equal", None, at_least=0)
+    weights: tuple[float, ...] | None = parameter(
+        "one a component, in proportion; else equal", None, at_least=0
+    )
 
     def __post_init__(self) -> None:
         if self.weights is not None and (len(self.weights) != len(self.components) or not any(self.weights)):
@@ -331,7 +339,9 @@ class Mixture(Prior):
         levels = np.linspace(0, 1, 4097)
         spread = [prior.quantile(levels) for _, prior in self._shares]
         even = np.linspace(*self.support, 4097)
-        points = np.unique(np.concatenate([*spread, even, self.atoms[0], np.nextafter(self.atoms[0], -np.inf)]))
+        points = np.unique(
+            np.concatenate([*spread, even, self.atoms[0], np.nextafter(self.atoms[0], -np.inf)])
+        )
         return self.cdf(points), points
 
     def quantile(self, q: Array) -> Array:

@@ -46,7 +46,9 @@ def assert_structured_equals_dense(game):
 def test_like_bidders(mechanism, correlation, ties):
     for count in (3, 4) if name_of(mechanism) == "third_price" else (2, 3, 4):
         for utility in ["quasilinear"] if correlation == "affiliated" else ["quasilinear", CRRA]:
-            assert_structured_equals_dense(make_game(mechanism, count, 5, 6, ties, correlation, utility=utility))
+            assert_structured_equals_dense(
+                make_game(mechanism, count, 5, 6, ties, correlation, utility=utility)
+            )
 
 
 @pytest.mark.parametrize("ties", TIES)
@@ -80,7 +82,10 @@ def test_utilities_that_divide_by_the_price(mechanism, utility):
 @pytest.mark.parametrize("gamma", [0, 0.4, 1])
 @pytest.mark.parametrize("payment", ["nearest_zero", "nearest_vcg", "nearest_bid", "first_price", "vcg"])
 def test_llg(payment, gamma, ties):
-    mechanism, correlation = {"name": "llg", "payment": payment}, {"name": "bernoulli_weights", "gamma": gamma}
+    mechanism, correlation = (
+        {"name": "llg", "payment": payment},
+        {"name": "bernoulli_weights", "gamma": gamma},
+    )
     utility = CRRA if payment == "first_price" else "quasilinear"
     for local in ({"count": 2}, {"count": 2, "bid_range": [0.1, 0.7], "utility": utility}):
         roles = {"global": {"prior": uniform(0, 2)}, "local": local}
@@ -95,7 +100,9 @@ def test_split_award_and_double_auction(correlation, ties):
     for roles in ({"all": {"count": 2, **supplier}}, pair):
         assert_structured_equals_dense(make_game("split_award", roles, 3, 10, ties, correlation))
     for roles in ({"buyer": {}, "seller": {}}, {"seller": {"bid_range": [0.2, 0.8]}, "buyer": {}}):
-        assert_structured_equals_dense(make_game({"name": "double_auction", "k": 0.3}, roles, 4, 6, ties, correlation))
+        assert_structured_equals_dense(
+            make_game({"name": "double_auction", "k": 0.3}, roles, 4, 6, ties, correlation)
+        )
 
 
 def test_grids_large_enough_for_blocked_sums():
@@ -108,13 +115,17 @@ def test_prefix_sums_equal_cumsum(shape):
     np.testing.assert_allclose(sum_below(x), np.cumsum(x, -1) - x, atol=1e-11)
 
 
-@pytest.mark.parametrize("mechanism", ["first_price", {"name": "rank_contest", "prizes": [1, 0.5]}], ids=name_of)
+@pytest.mark.parametrize(
+    "mechanism", ["first_price", {"name": "rank_contest", "prizes": [1, 0.5]}], ids=name_of
+)
 def test_a_thousand_like_bidders_equal_two_groups_of_them(mechanism):
     one = Approximation.of(make_game(mechanism, 1000, 8, 8, bid_range=[0, 1]))
     roles = {name: {"count": count, "bid_range": [0, 1]} for name, count in (("a", 970), ("b", 30))}
     two = Approximation.of(make_game(mechanism, roles, 8, 8))
     strategy = random_strategies(one)
-    np.testing.assert_allclose(make_gradient(one)(strategy)[0], make_gradient(two)(strategy * 2)[1], atol=1e-10)
+    np.testing.assert_allclose(
+        make_gradient(one)(strategy)[0], make_gradient(two)(strategy * 2)[1], atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("cells", [4, 5])
@@ -122,7 +133,9 @@ def test_affiliated_prior_is_the_density_at_the_midpoints(cells):
     mixture = signal_mixture(make_game("first_price", correlation="affiliated"), cells, exact=False)
     one, other = np.meshgrid(2 * midpoints(cells), 2 * midpoints(cells))
     density = np.maximum(np.minimum(np.minimum(one, other), 1) - np.maximum(np.maximum(one, other) - 1, 0), 0)
-    np.testing.assert_allclose(mixture.given.T * mixture.weights @ mixture.given, density / density.sum(), atol=1e-12)
+    np.testing.assert_allclose(
+        mixture.given.T * mixture.weights @ mixture.given, density / density.sum(), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("utility", ["quasilinear", CRRA], ids=name_of)
@@ -141,7 +154,9 @@ def test_dense_form_equals_a_loop_over_everything(correlation, utility):
     for state, k, i, j, a, b in itertools.product(range(len(weights)), *[range(3)] * 5):
         signals = types.points[[k, i, j]]
         value = {"independent": signals[0], "affiliated": signals.mean()}.get(correlation, (state + 0.5) / 3)
-        chance = weights[state] * given[state, [k, i, j]].prod() * rows[0, i, a] * rows[0, j, b] / types.mass[k]
+        chance = (
+            weights[state] * given[state, [k, i, j]].prod() * rows[0, i, a] * rows[0, j, b] / types.mass[k]
+        )
         (won,) = game.mechanism.outcomes(Bids(bids, bids[[a, b], None], "all", ("all", "all"), "random"))
         expected[k] += chance * won.probability * game.roles[0].utility(value, won.payment)
     np.testing.assert_allclose(DenseGradient(approximation)([Strategy(rows)])[0][0], expected, atol=1e-12)

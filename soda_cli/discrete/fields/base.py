@@ -86,7 +86,9 @@ def without_one(factors: Sequence[Array], counts: Sequence[int]) -> list[Array]:
     """For each group, the product of all bidders' factors but that of one of its own members."""
     others = [_power(factor, count - 1) for factor, count in zip(factors, counts, strict=True)]
     if len(factors) > 1:
-        whole = [_times(rest, f) if count else None for rest, f, count in zip(others, factors, counts, strict=True)]
+        whole = [
+            _times(rest, f) if count else None for rest, f, count in zip(others, factors, counts, strict=True)
+        ]
         for order in (range(len(factors)), range(len(factors) - 1, -1, -1)):
             running = None
             for index in order:

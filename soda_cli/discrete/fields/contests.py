@@ -35,7 +35,9 @@ class TullockField(Field):
             self.decay.append(np.hstack([decay, zero]))
             self.density.append(np.hstack([_LOG_STEP * exponent * decay, zero / sum(self.counts)]).T.copy())
         if sum(self.counts) == 2:  # no product is needed, so the two steps merge into one table
-            self.tables = [decay @ density for decay, density in zip(self.decay[::-1], self.density, strict=True)]
+            self.tables = [
+                decay @ density for decay, density in zip(self.decay[::-1], self.density, strict=True)
+            ]
 
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
         if sum(self.counts) == 2:
@@ -50,18 +52,27 @@ class TullockField(Field):
         ]
 
 
-def _binomial(chance: Array, trials: int, size: int) -> list[Array]:
+def binomial(chance: Array, trials: int, size: int) -> list[Array]:
     """P(0), P(1), ... of at most `size` counts of successes."""
     if trials <= 50:
-        return [math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(min(size, trials + 1))]
+        return [
+            math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k)
+            for k in range(min(size, trials + 1))
+        ]
     hit, miss = np.log(np.clip(chance, 1e-300, 1)), np.log(np.clip(1 - chance, 1e-300, 1))
-    return [np.exp(math.log(math.comb(trials, k)) + k * hit + (trials - k) * miss) for k in range(min(size, trials + 1))]
+    return [
+        np.exp(math.log(math.comb(trials, k)) + k * hit + (trials - k) * miss)
+        for k in range(min(size, trials + 1))
+    ]
 
 
-def _add_counts(first: list[Array], second: list[Array], size: int) -> list[Array]:
+def add_counts(first: list[Array], second: list[Array], size: int) -> list[Array]:
     """The distribution of the sum of two independent counts, cut at `size`."""
     return [
-        sum(first[k] * second[total - k] for k in range(max(0, total - len(second) + 1), min(total + 1, len(first))))
+        sum(
+            first[k] * second[total - k]
+            for k in range(max(0, total - len(second) + 1), min(total + 1, len(first)))
+        )
         for total in range(min(size, len(first) + len(second) - 1))
     ]
 
@@ -76,13 +87,15 @@ class RankField(RankedField):
         size, at = len(prizes), self.on_union(distributions)
         draws, weights = tie_draws(sum(self.counts)) if self.random_ties else (np.zeros((1, 1, 1, 1)), 1.0)
         ahead = [1 - sum_below(mass) - draws * mass for mass in at]
-        counts = [_binomial(chance, count - 1, size) for chance, count in zip(ahead, self.counts, strict=True)]
-        whole = [_add_counts(rest, [1 - chance, chance], size) for rest, chance in zip(counts, ahead, strict=True)]
+        counts = [binomial(chance, count - 1, size) for chance, count in zip(ahead, self.counts, strict=True)]
+        whole = [
+            add_counts(rest, [1 - chance, chance], size) for rest, chance in zip(counts, ahead, strict=True)
+        ]
         for order in (list(range(len(at))), list(range(len(at)))[::-1]):
             running = whole[order[0]]
             for index in order[1:]:
-                counts[index] = _add_counts(counts[index], running, size)
-                running = _add_counts(running, whole[index], size)
+                counts[index] = add_counts(counts[index], running, size)
+                running = add_counts(running, whole[index], size)
         faced = []
         for count in counts:
             ranks = [(weights * chance).sum(0) for chance in count]

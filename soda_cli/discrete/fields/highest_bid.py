@@ -71,7 +71,9 @@ class HighestBidField(RankedField):
             terms.append(Term(win - outright, 1.0, self.own_price, factor=self.entered))
         return terms
 
-    def _third_price(self, group: int, win: Array, outright: Array, below: list[Array], at: list[Array]) -> list[Term]:
+    def _third_price(
+        self, group: int, win: Array, outright: Array, below: list[Array], at: list[Array]
+    ) -> list[Term]:
         """With G the CDF of the best of m rivals, B_j that without rival j, and e_j the chance to beat j,
 
         P(win at l, price <= x) = (1 - m) G(x) + sum_j e_j(l) B_j(x)   for x < l.
@@ -79,7 +81,10 @@ class HighestBidField(RankedField):
         rivals = [count - (index == group) for index, count in enumerate(self.counts)]
         entered = 1.0 if self.entered is None else self.entered
         overlap = (1 - sum(rivals)) * outright
-        terms, at_own_bid = [Term(_increments(overlap), 1.0, self.rival_price, True, self.entered)], win - overlap
+        terms, at_own_bid = (
+            [Term(_increments(overlap), 1.0, self.rival_price, True, self.entered)],
+            win - overlap,
+        )
         for count, rest, low, mass in zip(rivals, without_one(below, rivals), below, at, strict=True):
             if count:
                 beats = count * (low + 0.5 * mass if self.random_ties else low)

@@ -142,4 +142,6 @@ def require_correlation(game: Game, *names: str) -> None:
 
 def require_positive_types(game: Game) -> None:
     if game.type_span[0] < 0 or game.type_span[1] == 0:
-        raise InputError(f"{game.mechanism.name} needs types of 0 or more, not all 0. Raise the prior's low end.")
+        raise InputError(
+            f"{game.mechanism.name} needs types of 0 or more, not all 0. Raise the prior's low end."
+        )

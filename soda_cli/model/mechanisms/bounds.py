@@ -28,7 +28,9 @@ def strongest_types(game: Game, levels: Array, prize: float = 1.0) -> Array:
     """At each quantile, the highest prize * type of any role."""
     if not game.correlation.private:
         return np.interp(levels, [0, 1], sorted(prize * end for end in game.type_span))
-    return np.max([prize * role.prior.quantile(levels if prize > 0 else 1 - levels) for role in game.roles], 0)
+    return np.max(
+        [prize * role.prior.quantile(levels if prize > 0 else 1 - levels) for role in game.roles], 0
+    )
 
 
 def second_highest(game: Game, amounts: list[float]) -> float:
@@ -64,7 +66,8 @@ def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 
     if game.correlation.name != "independent":
         return padded(low, cap, values[-1])  # linked types compete harder than the bound allows for
     top = cap if any(utility.name == "ros" for utility in utilities) else min(bids[-1], cap)
-    entering = midpoints(256) * (1 - (out := np.interp(low, values, LEVELS))) + out
+    out = np.interp(low, values, LEVELS)
+    entering = out + (1 - out) * game.contested(midpoints(256))
     return padded(low, top, values[-1], np.minimum(np.interp(entering, LEVELS, bids), top))
 
 

@@ -36,7 +36,9 @@ class DoubleAuction(Mechanism):
         base.require_correlation(game, "independent", "bernoulli_weights")
         base.require_positive_types(game)
         if game.role("seller").prior.support[0] >= game.role("buyer").prior.support[1]:
-            raise InputError("double_auction: no buyer's value is above any seller's cost. Change the priors.")
+            raise InputError(
+                "double_auction: no buyer's value is above any seller's cost. Change the priors."
+            )
 
     def sells(self, role: str) -> bool:
         return role == "seller"

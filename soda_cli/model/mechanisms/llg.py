@@ -48,7 +48,9 @@ class LocalLocalGlobal(Mechanism):
             return [Outcome((lead < 0) + global_share * (lead == 0), 1.0, price)]
         partner, rival = (bids.rivals[bids.rival_roles.index(role)] for role in ("local", "global"))
         lead = compare(bids.own + partner, rival)
-        return [Outcome((lead > 0) + local_share * (lead == 0), 1.0, self.local_price(bids.own, partner, rival))]
+        return [
+            Outcome((lead > 0) + local_share * (lead == 0), 1.0, self.local_price(bids.own, partner, rival))
+        ]
 
     def local_price(self, own: Array, partner: Array, rival: Array) -> Array:
         """What a local bidder pays when the local bidders win against the global bid `rival`."""

@@ -24,7 +24,9 @@ class Procurement(Mechanism):
     reserve: float | None = parameter("highest bid that can win; else there is no limit", None, above=0)
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
-        return [Outcome(bids.win_probability(lowest=True) * self.accepts(bids.own, bids.role), -1.0, -bids.own)]
+        return [
+            Outcome(bids.win_probability(lowest=True) * self.accepts(bids.own, bids.role), -1.0, -bids.own)
+        ]
 
     def sells(self, role: str) -> bool:
         return True

@@ -43,7 +43,9 @@ class RankContest(Mechanism):
 
     def bid_plan(self, game: Game, role: Role) -> BidPlan:
         """Nobody bids more than in an all-pay auction for the gap between the best and the worst rank."""
-        prize = self.prizes[0] - (self.prizes[-1] if len(self.prizes) == game.bidders else 0) or self.prizes[0]
+        prize = (
+            self.prizes[0] - (self.prizes[-1] if len(self.prizes) == game.bidders else 0) or self.prizes[0]
+        )
         plan = bounds.own_price_plan(game, 0.0, losers_pay=True, prize=prize)
         return plan if len(np.flatnonzero(self.prizes)) == 1 else BidPlan(plan.ranges)
 

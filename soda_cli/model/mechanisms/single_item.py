@@ -39,7 +39,9 @@ class HighestBidWins(Mechanism):
 
 @dataclass(frozen=True)
 class _WithReserve(HighestBidWins):
-    reserve: float = parameter("lowest bid that can win; a lower one stays out and pays nothing", 0.0, at_least=0)
+    reserve: float = parameter(
+        "lowest bid that can win; a lower one stays out and pays nothing", 0.0, at_least=0
+    )
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class SecondPrice(_WithReserve):
         low, high = max(game.type_span[0], self.reserve), game.type_span[1]
         if high <= low or not game.correlation.private:
             return bounds.padded(low, high, high)
-        types = np.sort(np.concatenate([other.prior.quantile(midpoints(256)) for other in game.roles]))
+        types = np.sort(
+            np.concatenate([other.prior.quantile(game.contested(midpoints(256))) for other in game.roles])
+        )
         atoms = [atom for other in game.roles for atom in other.prior.exact_atoms(game.discretization.types)]
         return BidPlan(((low, high),), types[types >= low], tuple(atoms))
 

@@ -25,7 +25,9 @@ class SplitAward(Mechanism):
 
     name = "split_award"
     components = ("sole", "split")
-    split_cost: float = parameter("cost of half the contract, as a share of the type", 0.3, above=0, at_most=1)
+    split_cost: float = parameter(
+        "cost of half the contract, as a share of the type", 0.3, above=0, at_most=1
+    )
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         sole, split = bids.own[..., 0], bids.own[..., 1]

@@ -1,0 +1,2 @@
+kind: figure
+description: Figure of run time, general against symmetric form

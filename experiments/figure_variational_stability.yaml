@@ -1,0 +1,2 @@
+kind: figure
+description: Figure of the counterexample to variational stability

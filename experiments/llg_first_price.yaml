@@ -1,0 +1,6 @@
+kind: table
+description: Convergence table of LLG, first price
+sweeps:
+  - games: [llg_first_price]
+    learners: [soda_entropic, soda_euclidean, soma_euclidean, frank_wolfe, fictitious_play, auto]
+    setting: {label: gamma, keys: [game.correlation.gamma], values: [0.1, 0.5, 0.9]}

@@ -1,0 +1,6 @@
+kind: table
+description: Table of the split award, normal costs
+role: all
+sweeps:
+  - games: [split_award_gaussian]
+    learners: [soda_entropic, soda_euclidean, soma_euclidean, frank_wolfe, fictitious_play, auto]

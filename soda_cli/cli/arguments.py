@@ -1,0 +1,132 @@
+"""Splitting a command line into flags, overrides and plain words. Flags may stand anywhere."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from itertools import islice, product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from soda_cli.config.overrides import DELETE
+from soda_cli.config.sources import builtin_files
+from soda_cli.errors import InputError, shown, unknown
+
+MAX_JOBS = 10_000
+
+_FLAGS = ("-m", "--multirun", "--plugin", "--config-dir", "--cfg", "--help", "--version")
+_TEXT_ENDINGS = ("game", "file", "column", "description")
+
+
+@dataclass
+class Arguments:
+    words: list[str] = field(default_factory=list)
+    overrides: dict[str, str | None] = field(default_factory=dict)
+    """The text given for each key; None deletes the key."""
+    additions: set[str] = field(default_factory=set)
+    hydra: list[str] = field(default_factory=list)
+    plugins: list[str] = field(default_factory=list)
+    config_dir: Path | None = None
+    multirun: bool = False
+    show_config: bool = False
+
+    def take(self, *keys: str) -> dict[str, Any]:
+        """Removes those of the keys that were given, and returns their text."""
+        return {
+            key: _unquoted(self.overrides.pop(key) or "") or None for key in keys if key in self.overrides
+        }
+
+    def combinations(self) -> tuple[list[dict[str, Any]], list[str]]:
+        """Every combination of the overrides' values, and the keys that have several."""
+        values = {key: self._values(key, text) for key, text in self.overrides.items()}
+        if prod(map(len, values.values())) > MAX_JOBS:
+            raise InputError(f"the sweep has more than the limit of {MAX_JOBS} jobs. Split it.")
+        swept = [key for key, options in values.items() if len(options) > 1]
+        if swept and not self.multirun:
+            raise InputError(
+                f"{swept[0]}={self.overrides[swept[0]]} lists several values. To sweep them, use `soda run -m`; "
+                "for a decimal comma, write a point."
+            )
+        return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())], swept
+
+    def _values(self, key: str, text: str | None) -> list[Any]:
+        if text is None:
+            return [DELETE]
+        if key.rsplit(".", 1)[-1] in _TEXT_ENDINGS and not re.match(r"(glob|choice)\(", text):
+            if (
+                os.path.isfile(text)
+                or not (self.multirun or key == "game")
+                or os.path.isfile(_unquoted(text))
+            ):
+                return [_unquoted(text)]
+            return [
+                _unquoted(item.strip()) for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", text)
+            ] or [""]
+        return _parsed(key, text)
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _parsed(key: str, text: str) -> list[Any]:
+    """The values of one override, by Hydra's grammar. Interpolations stay text."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.core.override_parser.types import Glob, Override
+    from hydra.errors import HydraException
+
+    try:
+        override = OverridesParser.create().parse_overrides([f"key={text}"])[0]
+        if isinstance(override._value, Glob):
+            values = override._value.filter(list(builtin_files(key)))
+        elif override.is_sweep_override():
+            values = list(islice(override.sweep_iterator(), MAX_JOBS + 1))
+        else:
+            values = [override._value]
+    except (HydraException, RecursionError, AssertionError):
+        if not re.search(r"[][{}()'\"]", text):
+            return list(text.split(","))
+        raise InputError(
+            f"cannot read the value of {key}: {shown(text)}. Check its brackets and quotes."
+        ) from None
+    if not values:
+        raise InputError(f"{key}={text} has no values. Check the range or pattern.")
+    plain = [Override._convert_value(value) for value in values]
+    return [
+        float(f"{value:.14g}") if isinstance(value, float) and len(plain) > 1 else value for value in plain
+    ]
+
+
+def parse(argv: list[str]) -> Arguments:
+    arguments, words = Arguments(), iter(argv)
+    for word in words:
+        name, equals, text = word.partition("=")
+        if name in ("--plugin", "plugin", "--config-dir", "-cd") and (equals or name != "plugin"):
+            value = _unquoted(text if equals else next(words, ""))
+            if not value:
+                raise InputError(f"{name} needs a path after it.")
+            if "plugin" in name:
+                arguments.plugins.append(os.path.abspath(os.path.expanduser(value)))
+            elif os.path.isdir(value):
+                arguments.config_dir = Path(value).resolve()
+            else:
+                raise InputError(f"--config-dir {value} is not a folder. Check the path.")
+        elif word in ("-m", "--multirun"):
+            arguments.multirun = True
+        elif name in ("--cfg", "-c"):
+            arguments.show_config = True
+        elif word.startswith("-"):
+            raise InputError(f"{unknown('flag', name, _FLAGS)} Keys take no dashes: write out=DIR.")
+        elif re.match(r"[+~]*hydra[./]", word):
+            arguments.hydra.append(word)
+        elif re.fullmatch(r"~[^/\\=]+", name):
+            arguments.overrides[name[1:]] = None
+        elif equals and not os.path.isdir(word):
+            key = name.lstrip("+").strip()
+            arguments.overrides[key] = text
+            arguments.additions |= {key} if name.startswith("+") else set()
+        else:
+            arguments.words.append(word)
+    if arguments.show_config and arguments.words == ["job"]:  # Hydra's spelling, `--cfg job`
+        arguments.words.clear()
+    return arguments

@@ -1,0 +1,153 @@
+"""Composing a game with a learner, and applying overrides.
+
+Hydra composes the config groups. A game file named by its path never passes through Hydra, and overrides are
+applied to plain data, so that neither can run code or read the environment.
+"""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from soda_cli.config import schema
+from soda_cli.config.game_schema import GameReader
+from soda_cli.config.overrides import overridden
+from soda_cli.config.plugins import load_mechanisms
+from soda_cli.config.settings import Output, Settings, read_settings
+from soda_cli.config.sources import GameSource, builtin_files, find_game, shipped, yaml_files
+from soda_cli.config.text import decode, normal_name
+from soda_cli.config.yaml_file import read_yaml
+from soda_cli.errors import InputError, unknown
+from soda_cli.model.game import Game
+from soda_cli.results.folder import read_config
+
+_KEYS = ["game", *(field.name for cls in (Settings, Output) for field in schema.parameters(cls))]
+
+
+@dataclass(frozen=True)
+class Config:
+    """A game and its settings as plain data, which can travel to another process."""
+
+    game: dict[str, Any]
+    folder: str
+    builtin: str | None
+    settings: dict[str, Any]
+    plugins: list[str]
+
+    def build(self) -> tuple[Game, Settings]:
+        game = GameReader(Path(self.folder), load_mechanisms(self.plugins)).game(self.game, self.builtin)
+        return game, read_settings(self.settings, game)
+
+
+def quoted(text: object) -> str:
+    return QuotedString(str(text), Quote.single).with_quotes()
+
+
+@contextmanager
+def hydra_config(name: str, overrides: list[str], config_dir: Path | None) -> Iterator[DictConfig]:
+    search = [] if config_dir is None else [f"hydra.searchpath=[{quoted(f'file://{config_dir}')}]"]
+    with initialize_config_dir(str(shipped("configs")), version_base="1.3"):
+        try:
+            config = compose(name, [*overrides, *search], return_hydra_config=name == "launch")
+        except (HydraException, OmegaConfBaseException) as error:
+            cause = " ".join(str(error).split("Config search path")[0].split())[:300]
+            extra = " The slurm and submitit launchers need the `slurm` extra." * (
+                "slurm" in cause or "submitit" in cause
+            )
+            raise InputError(f"Hydra cannot compose the config: {cause}{extra}") from None
+        yield config
+
+
+def own_files(config_dir: Path | None, group: str) -> dict[str, Path]:
+    return (
+        {}
+        if config_dir is None
+        else {normal_name(name): path for name, path in yaml_files(config_dir / group).items()}
+    )
+
+
+def _register(group: str, path: Path) -> str:
+    """Hands a file of a config folder to Hydra, under a name that no built-in shadows."""
+    data, name = schema.keyed(read_yaml(path), str(path)), "own_" + path.stem.encode().hex()
+    package = re.search(r"^\s*#\s*@package\s+(\S+)", decode(path.read_bytes(), path), re.MULTILINE)
+    try:
+        ConfigStore.instance().store(name, data, group=group, package=package[1] if package else None)
+    except OmegaConfBaseException as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}. Fix that value.") from None
+    return name
+
+
+@cache
+def _composed(
+    game: str | None, learner: str, config_dir: Path | None
+) -> tuple[GameSource | None, dict[str, Any]]:
+    own_game, own_learners = (
+        own_files(config_dir, "game").get(normal_name(game)),
+        own_files(config_dir, "learner"),
+    )
+    if learner not in own_learners | builtin_files("learner"):
+        raise unknown("learner", learner, own_learners | builtin_files("learner"))
+    choices = [
+        f"learner={_register('learner', own_learners[learner]) if learner in own_learners else learner}"
+    ]
+    if own_game is not None:
+        source: GameSource | None = GameSource({"name": own_game.stem}, own_game.parent)
+        choices.append(f"game={_register('game', own_game)}")
+    elif (source := None if game is None else find_game(game)) and source.builtin:
+        choices.append(f"game={source.builtin}")
+    with hydra_config("config", choices, config_dir) as config:
+        data: Any = OmegaConf.to_container(config, resolve=False)
+    if source is not None and len(choices) > 1:
+        source = GameSource(
+            {"name": source.data["name"]} | data.pop("game", {}), source.folder, source.builtin
+        )
+    return source, data
+
+
+def composed(
+    values: Mapping[str, Any],
+    additions: set[str],
+    plugins: list[str],
+    config_dir: Path | None,
+    saved: str | None = None,
+) -> Config:
+    """The config for one value of each override. `saved` is a result's config.yaml to start from."""
+    for key in values:
+        if key.split(".")[0] not in _KEYS:
+            raise unknown(
+                "key",
+                key,
+                [*_KEYS, "config", *(f"learner.{name}" for name in ("eta0", "beta", "max_seconds"))],
+            )
+    choice = values.get("game")
+    source, settings = _composed(
+        None if choice is None else str(choice), normal_name(values.get("learner", "auto")), config_dir
+    )
+    if saved is not None:
+        path = Path(saved, "config.yaml") if os.path.isdir(saved) else Path(saved)
+        stored = read_config(path)
+        game = schema.keyed(stored.pop("game"), f"{path}: game")
+        source = source or GameSource(game, path.resolve().parent)
+        settings = stored | settings if "learner" in values else settings | stored
+    if source is None:
+        raise InputError(
+            "name a game, as in game=fpsb or game=./my_auction.yaml. `soda list` shows the built-in ones."
+        )
+    of_game = {key.removeprefix("game."): value for key, value in values.items() if key.startswith("game.")}
+    for key, value in of_game.items():  # a path on the command line starts from the working folder
+        if key.endswith(".file") and isinstance(value, str) and os.path.isfile(value):
+            of_game[key] = os.path.abspath(value)
+    rest = {key: value for key, value in values.items() if key.split(".")[0] != "game" and key != "learner"}
+    data = overridden(source.data, of_game, frozenset(key.removeprefix("game.") for key in additions))
+    return Config(data, str(source.folder), source.builtin, overridden(settings, rest), plugins)

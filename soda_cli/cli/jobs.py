@@ -1,0 +1,103 @@
+"""A job of a sweep: its identity, and doing it in whichever process the launcher picks."""
+
+import hashlib
+import json
+import os
+import threading
+import time
+import traceback
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from soda_cli.cli.compose import Config
+from soda_cli.config.plugins import plugin_source
+from soda_cli.config.settings import Settings
+from soda_cli.errors import InputError
+from soda_cli.model.game import Game
+from soda_cli.results import folder
+from soda_cli.results.files import safe_name, write_files
+from soda_cli.solver import discretize, solve_game
+
+ERROR_FILE = "error.txt"
+WARNINGS_FILE = "warnings.txt"
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    """Its folder: the swept values, then a fingerprint. A changed job gets a new folder."""
+    config: Config
+    plot: bool
+    cost: float = 0.0
+    """A rough measure of its work, so that long jobs can start first."""
+
+    @classmethod
+    def of(cls, config: Config, labels: dict[str, Any], plot: bool) -> "Job":
+        game, settings = config.build()
+        cost = (
+            discretize(game, settings).size
+            * len(settings.seeds)
+            * (1000 if settings.deterministic else settings.max_iter)
+        )
+        return cls(
+            folder_name(labels, _fingerprint(game, settings, config.plugins, plot)), config, plot, cost
+        )
+
+    def as_json(self) -> bytes:
+        return json.dumps(asdict(self)).encode()
+
+
+def folder_name(labels: dict[str, Any], suffix: str) -> str:
+    words = [f"{key.rsplit('.', 1)[-1]}={Path(str(value)).name}" for key, value in labels.items()]
+    return f"{safe_name(','.join(words)) or 'job'}_{suffix}"
+
+
+@cache
+def _code_digest() -> bytes:
+    sources = sorted(Path(__file__).resolve().parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+
+
+def _fingerprint(game: Game, settings: Settings, plugins: list[str], plot: bool) -> str:
+    """Covers the resolved config, its data (by content), the plugins and soda's own code."""
+    parts = [folder.config_files(game, settings)["config.yaml"], bytes([plot]), _code_digest()]
+    parts += [plugin_source(Path(plugin)).encode() for plugin in plugins]
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
+
+
+def record_error(place: Path, message: str) -> None:
+    write_files(place, {ERROR_FILE: message.encode(errors="replace")})
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """A worker whose dispatcher was killed must not go on with the sweep behind the user's back."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def execute(out: str, queue: str, dispatcher: int, launch: Any) -> None:
+    """Does the job that `launch.job` names. A failure goes to the job's folder, so that no launcher loses it."""
+    _exit_with(dispatcher)
+    data = json.loads(Path(queue, f"{launch.job}.json").read_bytes())
+    config, place = Config(**data["config"]), Path(out, data["name"])
+    try:
+        game, settings = config.build()
+        if not place.name.endswith(_fingerprint(game, settings, config.plugins, data["plot"])):
+            raise InputError("an input file, or soda itself, changed while the sweep ran. Run it again.")
+        solution = solve_game(game, settings)
+        if solution.warnings:
+            write_files(place, {WARNINGS_FILE: "\n".join([*solution.warnings, ""]).encode()})
+        folder.save(solution, place, data["plot"], overwrite=True)
+    except InputError as error:
+        record_error(place, f"{error}\n")
+    except Exception:
+        record_error(place, traceback.format_exc())

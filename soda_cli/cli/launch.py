@@ -1,0 +1,128 @@
+"""Handing jobs to a Hydra launcher, and watching their folders."""
+
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+
+from soda_cli.cli import screen
+from soda_cli.cli.arguments import Arguments
+from soda_cli.cli.compose import hydra_config, quoted
+from soda_cli.cli.jobs import ERROR_FILE, Job, execute, record_error
+from soda_cli.errors import InputError
+from soda_cli.results.files import write_files
+from soda_cli.results.folder import is_complete
+
+
+def check_launcher(arguments: Arguments) -> None:
+    for override in arguments.hydra:
+        if not override.lstrip("+~").startswith(("hydra/launcher", "hydra.launcher.")):
+            raise InputError(
+                f"{override} is not supported. Use hydra/launcher=, hydra.launcher.KEY= or out=DIR."
+            )
+    if arguments.hydra:
+        with hydra_config("launch", arguments.hydra, arguments.config_dir):
+            pass
+
+
+def _ended(out: Path, job: Job) -> bool:
+    return is_complete(out / job.name) or (out / job.name / ERROR_FILE).exists()
+
+
+@contextmanager
+def _watched(out: Path, pending: list[Job], total: int) -> Iterator[None]:
+    """One progress bar for any launcher: a job has ended when its folder says so."""
+    stop = threading.Event()
+    with screen.progress_bar("sweep", total, "jobs", total - len(pending)) as bar:
+
+        def watch(waiting: list[Job]) -> None:
+            stopped = False
+            while not stopped:
+                stopped = stop.wait(0.2 + len(waiting) / 500)
+                waiting = [job for job in waiting if not _ended(out, job)]
+                bar.update(total - len(waiting) - bar.n)
+
+        thread = threading.Thread(target=watch, args=(pending,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def launch(jobs: Sequence[Job], out: Path, arguments: Arguments) -> None:
+    """Afterwards every job's folder holds a result or an error. Jobs that had a result are skipped."""
+    distinct = {job.name: job for job in jobs}.values()
+    pending = sorted((job for job in distinct if not is_complete(out / job.name)), key=lambda job: -job.cost)
+    if len(pending) < len(distinct):
+        screen.note(
+            f"Skipping {len(distinct) - len(pending)} of {len(distinct)} jobs: they are already finished."
+        )
+    if not pending:
+        return
+    for job in pending:
+        for stale in [out / job.name / ERROR_FILE, *(out / job.name).rglob(".*.partial")]:
+            stale.unlink(missing_ok=True)
+    logs = out.resolve() / ".launcher"
+    logs.mkdir(parents=True, exist_ok=True)
+    queue = Path(tempfile.mkdtemp(prefix="queue_", dir=logs))
+    try:
+        write_files(queue, {f"{index}.json": job.as_json() for index, job in enumerate(pending)})
+        with _watched(out, pending, len(distinct)):
+            _run(pending, out, queue, arguments)
+    finally:
+        shutil.rmtree(queue, ignore_errors=True)
+        with suppress(OSError):
+            logs.rmdir()  # unless the launcher keeps logs there
+
+
+def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> None:
+    overrides = [*arguments.hydra, f"hydra.sweep.dir={quoted(queue.parent)}"]
+    with hydra_config("launch", overrides, arguments.config_dir) as config:
+        launcher = Plugins.instance().instantiate_launcher(
+            hydra_context=HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config)),
+            task_function=partial(execute, str(out.resolve()), str(queue), os.getpid()),
+            config=config,
+        )
+
+        def attempt(indices: list[int]) -> None:
+            """A worker that dies takes the launcher's whole batch with it, so halve the rest until it is alone."""
+            if not (indices := [index for index in indices if not _ended(out, pending[index])]):
+                return
+            try:
+                launcher.launch([[f"job={index}"] for index in indices], initial_job_idx=0)
+                cause = "it ended without a result"
+            except Exception as error:
+                cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            left = [index for index in indices if not _ended(out, pending[index])]
+            if len(indices) > 1 and "TerminatedWorker" in cause:
+                attempt(left[: len(left) // 2])
+                attempt(left[len(left) // 2 :])
+                return
+            for index in left:
+                record_error(out / pending[index].name, f"The launcher lost the job: {cause}\n")
+
+        attempt(list(range(len(pending))))
+
+
+def report_failures(out: Path, names: Sequence[str]) -> int:
+    """Names each job that left an error, and counts them."""
+    errors = [out / name / ERROR_FILE for name in dict.fromkeys(names) if not is_complete(out / name)]
+    for path in errors[:20]:
+        last = path.read_text(errors="replace").strip().splitlines()[-1] if path.exists() else "no result"
+        screen.note(f"soda: a job failed: {last} (see {path})")
+    if errors:
+        screen.note(
+            f"soda: {len(errors)} of {len(set(names))} jobs failed. The same command and out redo only those."
+        )
+    return len(errors)

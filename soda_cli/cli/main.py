@@ -1,0 +1,120 @@
+"""The `soda` command: picks a subcommand and turns errors into messages and exit statuses."""
+
+import io
+import os
+import sys
+from importlib import import_module
+
+from soda_cli.errors import InputError, unknown
+from soda_cli.version import __version__
+
+HELP = """\
+soda finds Bayes-Nash equilibria of auctions and contests.
+
+usage: soda COMMAND [KEY=VALUE ...]
+
+  run        solve a game, or with -m a sweep of games
+  verify     estimate how far a strategy is from an equilibrium of the continuous game
+  list       show games, learners, experiments, mechanisms, priors and utilities
+  reproduce  compute the tables and figures of the SODA paper
+
+examples:
+  soda run game=llg_nvcg learner=soda_entropic
+  soda run game=./my_auction.yaml out=my_result
+  soda verify my_result
+
+`soda COMMAND --help` lists a command's keys. `soda --version` prints the version.
+Exit status: 0 finished, converged or not; 2 bad input; 1 any other failure.
+"""
+
+COMMANDS = {
+    "run": """\
+usage: soda run [-m] game=NAME|FILE [learner=NAME] [KEY=VALUE ...]
+
+Solves a game, prints a summary and writes a result folder.
+
+  game=NAME|FILE       a built-in game (see `soda list`) or a YAML file
+  game.KEY=VALUE       change a part of it, as in game.bidders.all.count=5
+  learner=NAME         auto (default), logit_path, or one of the paper's five
+  learner.eta0=, learner.beta=   step sizes; by default the paper's
+  learner.max_seconds=60         time budget of auto and logit_path
+  runs=10 seed=0 tol=1e-4 max_iter=1000
+  gradient=auto|dense  evaluation=quadrature|monte_carlo  memory_gb=
+  out=DIR              by default a new folder under outputs/
+  plot=true|false  overwrite=true|false
+  config=FILE          start from a result's config.yaml
+
+  -m, --multirun       sweep keys that list values (a=1,2,3 or a='range(0,1,0.1)') on all cores;
+                       run it again with the same out to resume
+  hydra/launcher=NAME  joblib (default), basic, slurm or submitit_local
+  --plugin FILE.py     load your own mechanisms from this Python file
+  --config-dir DIR     also take games, learners and launchers from DIR/game, DIR/learner, ...
+  --cfg                print the resolved config and stop
+""",
+    "verify": """\
+usage: soda verify RESULT_FOLDER [out=DIR]
+       soda verify game=NAME|FILE [game.KEY=VALUE ...] strategy=FILE.csv [out=DIR]
+
+Estimates what each role could gain by deviating in the continuous game, with ties awarded at random.
+Writes verify.csv and verify.png, by default into the result folder.
+
+  strategy=FILE.csv    columns type and bid, and role and component if the game has several
+  decimal=point|comma  the file's decimal mark, if it is ambiguous
+  plot=true|false  overwrite=true|false  --plugin FILE.py  --config-dir DIR
+""",
+    "list": """\
+usage: soda list [games|learners|experiments|mechanisms|priors|utilities|correlations]
+                 [--plugin FILE.py] [--config-dir DIR]
+""",
+    "reproduce": """\
+usage: soda reproduce tables|figures|all|EXPERIMENT ... [out=results]
+       soda reproduce check [EXPERIMENT ...] [out=results]
+
+Computes the paper's tables and figures on all cores; `soda list experiments` names them. Finished jobs are
+kept in OUT/runs and reused. `check` holds OUT/comparison.csv against the limits and exits with 1 on a miss.
+
+  hydra/launcher=NAME  hydra.launcher.n_jobs=N  overwrite=true|false
+""",
+}
+
+
+def _dispatch(words: list[str]) -> int:
+    if "--version" in words:
+        print(f"soda {__version__}")
+        return 0
+    if not words or words[0] in ("-h", "--help", "help"):
+        print(COMMANDS.get(words[-1], HELP) if words else HELP, end="")
+        return 0
+    command, rest = words[0], words[1:]
+    if command not in COMMANDS:
+        if "=" in command or command == "-m":
+            raise InputError(f"start with a command, as in: soda run {' '.join(words)}")
+        raise unknown("command", command, COMMANDS)
+    if {"-h", "--help"} & set(rest):
+        print(COMMANDS[command], end="")
+        return 0
+    return import_module(f"soda_cli.cli.{'listing' if command == 'list' else command}").main(rest)
+
+
+def main(argv: list[str] | None = None) -> int:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"  # before NumPy loads: cores are better spent on jobs
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        print(f"soda: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nsoda: interrupted. Run a sweep again with the same out to resume it.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, MemoryError) as error:
+        print(
+            f"soda: {error or 'out of memory'}. Check the disk, the memory and the permissions.",
+            file=sys.stderr,
+        )
+        return 1

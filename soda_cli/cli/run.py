@@ -1,0 +1,100 @@
+"""`soda run`: one game, or with -m a sweep."""
+
+from pathlib import Path
+from typing import Any
+
+from soda_cli.cli import screen
+from soda_cli.cli.arguments import Arguments, parse
+from soda_cli.cli.compose import Config, composed
+from soda_cli.config import schema
+from soda_cli.config.settings import Output
+from soda_cli.errors import InputError
+from soda_cli.evaluation.behaviour import Reference
+from soda_cli.model.game import Game
+from soda_cli.model.priors import Empirical
+from soda_cli.results import folder, tables
+from soda_cli.results.files import new_folder, require_free
+from soda_cli.results.solution import Solution
+from soda_cli.solver import discretize, solve_game
+
+
+def take_output(arguments: Arguments) -> Output:
+    return Output(**schema.arguments(Output, arguments.take("out", "plot", "overwrite"), "", {}))
+
+
+def data_notes(game: Game) -> list[str]:
+    """How many values each data file gave."""
+    priors: list[Any] = [role.prior for role in game.roles]
+    for prior in priors:
+        priors += getattr(prior, "components", ())
+    samples = [prior for prior in priors if isinstance(prior, Empirical)]
+    return [
+        f"Read {len(p.sample.values)} values from {p.file} ({p.support[0]:g} to {p.support[1]:g})."
+        for p in samples
+    ]
+
+
+def main(argv: list[str]) -> int:
+    arguments = parse(argv)
+    if arguments.words:
+        raise InputError(
+            f"'{arguments.words[0]}' is not KEY=VALUE. Write, for example, game={arguments.words[0]}."
+        )
+    output, saved = take_output(arguments), arguments.take("config").get("config")
+    combinations, swept = arguments.combinations()
+
+    def config(values: dict[str, Any]) -> Config:
+        return composed(values, arguments.additions, arguments.plugins, arguments.config_dir, saved)
+
+    if arguments.show_config:
+        print(folder.config_files(*config(combinations[0]).build())["config.yaml"].decode(), end="")
+        return 0
+    if arguments.multirun:
+        from soda_cli.cli.sweep import sweep
+
+        return sweep(config, combinations, swept, output, arguments)
+    if arguments.hydra:
+        raise InputError(
+            f"{arguments.hydra[0]} only applies to sweeps. Add -m, or use out=DIR for the folder."
+        )
+    _single(config(combinations[0]), output)
+    return 0
+
+
+def _single(config: Config, output: Output) -> None:
+    game, settings = config.build()
+    discretize(game, settings)
+    out = Path(output.out).expanduser() if output.out else None
+    require_free(out or Path("outputs"), folder.FILES + folder.DERIVED if out else (), output.overwrite)
+    for message in dict.fromkeys(data_notes(game)):
+        screen.note(message)
+    with screen.progress_bar(game.name, len(settings.seeds), "runs") as bar:
+
+        def progress(done: float, loss: float) -> None:
+            bar.set_postfix_str(f"loss {loss:.1e}", refresh=False)
+            bar.update(min(done, bar.total - bar.n))
+
+        solution = solve_game(game, settings, progress)
+    out = out or new_folder(game.name)
+    folder.save(solution, out, output.plot is not False, output.overwrite)
+    _report(solution)
+    print(f"Result: {out}", flush=True)
+    for warning in solution.warnings:
+        screen.note(f"warning: {warning}")
+
+
+def _report(solution: Solution) -> None:
+    game, method = solution.approximation.game, solution.settings.learner.method
+    if solution.settings.deterministic:
+        used = f" (by {solution.best.method})" * (method == "auto")
+        print(f"{game.name}, {method}{used}: deterministic, so solved once")
+    else:
+        print(f"{game.name}, {method}: means of {len(solution.runs)} run{'s' * (len(solution.runs) > 1)}")
+    screen.print_summary(tables.summary_rows(solution.rows))
+    reference = Reference.of(solution.approximation)
+    if reference is None:
+        print(
+            "rel_loss is the loss on the grid. No closed form applies: `soda verify` judges the continuous game."
+        )
+    elif reference.equilibrium.note:
+        print(f"utility_loss and l2 are against {reference.equilibrium.note}.")

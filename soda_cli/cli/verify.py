@@ -1,0 +1,67 @@
+"""`soda verify`: a result folder, or a game and a CSV of bids."""
+
+from pathlib import Path
+
+from soda_cli import api
+from soda_cli.cli import screen
+from soda_cli.cli.arguments import Arguments, parse
+from soda_cli.cli.compose import composed
+from soda_cli.cli.run import data_notes, take_output
+from soda_cli.errors import InputError, unknown
+from soda_cli.model.game import Game
+from soda_cli.results import verdict
+from soda_cli.results.files import new_folder, require_free
+from soda_cli.results.result import Result
+
+_ADVICE = {
+    "mixed": "Use the mixed strategy (bid_distribution.csv): it leaves less to gain than the mean-bid function.",
+    "mean_bid": "Use the mean-bid function (bids.csv): it leaves less to gain than the mixed strategy.",
+}
+
+
+def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
+    for key in arguments.overrides:
+        if key.split(".")[0] != "game":
+            raise unknown("key", key, ("game", "strategy", "decimal", "out", "plot", "overwrite"))
+    if len(arguments.words) == 1 and not arguments.overrides:
+        return api.load_result(Path(arguments.words[0]).expanduser(), plugins=arguments.plugins)
+    if arguments.words or not has_strategy or arguments.multirun:
+        raise InputError(
+            "verify takes one result folder, or game=NAME with strategy=FILE.csv. See soda verify --help."
+        )
+    values = arguments.combinations()[0][0]
+    return composed(values, arguments.additions, arguments.plugins, arguments.config_dir).build()[0]
+
+
+def main(argv: list[str]) -> int:
+    arguments = parse(argv)
+    output, given = take_output(arguments), arguments.take("strategy", "decimal")
+    strategy, decimal = given.get("strategy"), given.get("decimal")
+    if decimal not in (None, "point", "comma"):
+        raise unknown("value", decimal, ("point", "comma"), "decimal")
+    subject = _subject(arguments, strategy is not None)
+    game = subject.game if isinstance(subject, Result) else subject
+    own = Path(arguments.words[0]).expanduser() if strategy is None else None
+    out = Path(output.out).expanduser() if output.out else own
+    overwrite = output.overwrite or out == own  # a result's own verdict is the same each time
+    if out is not None:
+        require_free(out, verdict.FILES, overwrite)
+    for message in dict.fromkeys(data_notes(game)):
+        screen.note(message)
+
+    found = api.verify(subject, strategy and Path(strategy).expanduser(), decimal=decimal)
+    out = out or new_folder(f"verify_{game.name}")
+    found.save(out, plot=output.plot is not False, overwrite=overwrite)
+    first = found._readings[found.recommended][0]
+    print(f"{game.name}: estimated gain from deviating in the continuous game, with random ties")
+    readings = [(name, role) for name, roles in found._readings.items() for role in roles]
+    screen.print_table(
+        [{"strategy": name, "role": role.role, **verdict.figures(role)} for name, role in readings]
+    )
+    print(
+        f"An estimate, not a bound: best responses over {len(first.types)} types and {first.searched_bids} bids."
+    )
+    if found.recommended in _ADVICE:
+        print(_ADVICE[found.recommended])
+    print(f"Result: {out / 'verify.csv'}")
+    return 0

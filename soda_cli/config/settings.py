@@ -1,0 +1,80 @@
+"""How to solve a game: everything in a config but the game and where the result goes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from soda_cli.config import schema
+from soda_cli.config.sources import shipped
+from soda_cli.config.yaml_file import read_yaml
+from soda_cli.model.game import Game
+from soda_cli.model.parts import parameter
+
+SEARCHES = ("auto", "logit_path")
+WITH_STEPS = ("soda_entropic", "soda_euclidean", "soma_euclidean")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learner:
+    method: str = parameter(
+        "the method", "auto", choices=(*SEARCHES, *WITH_STEPS, "frank_wolfe", "fictitious_play")
+    )
+    eta0: float | None = parameter(
+        "the step at iteration t is eta0 * t^-beta; else the paper's, or one scaled to the payoffs",
+        None,
+        above=0,
+        at_most=1.7e308,
+    )
+    beta: float | None = parameter("decay of the step", None, at_least=0, at_most=10)
+    max_seconds: float = parameter("time budget of `auto` and `logit_path`", 60.0, above=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    learner: Learner = parameter("a learner's name; its own keys are below", Learner())
+    runs: int = parameter(
+        "seeded runs; `auto` and `logit_path` are deterministic and run once", 10, at_least=1, at_most=10_000
+    )
+    seed: int = parameter("run i has seed `seed + i`", 0, at_least=0)
+    tol: float = parameter(
+        "stop when every role's relative loss is under this; 0 never stops early", 1e-4, at_least=0, at_most=1
+    )
+    max_iter: int = parameter("iterations of a paper learner", 1000, at_least=0, at_most=10_000_000)
+    gradient: str = parameter("`dense` forces the paper's general form", "auto", choices=("auto", "dense"))
+    evaluation: str = parameter(
+        "`monte_carlo` draws the paper's 2^22 samples", "quadrature", choices=("quadrature", "monte_carlo")
+    )
+    memory_gb: float | None = parameter(
+        "refuse a game estimated to need more; else half the machine's memory", None, above=0
+    )
+
+    @property
+    def deterministic(self) -> bool:
+        return self.learner.method in SEARCHES
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + (1 if self.deterministic else self.runs))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    out: str | None = parameter("the result folder; else a new one under `outputs/`", None)
+    plot: bool | None = parameter("draw `strategy.png`; else true, but false in sweeps", None)
+    overwrite: bool = parameter("replace results that `out` already holds", False)
+
+
+def read_settings(data: Mapping[str, Any], game: Game) -> Settings:
+    """Checked settings, with the paper's step sizes filled in where the game has them."""
+    data = dict(data)
+    if isinstance(data.get("learner"), str):
+        data["learner"] = {"method": data["learner"]}
+    settings = Settings(**schema.arguments(Settings, data, "", {}))
+    learner = settings.learner
+    listed = read_yaml(shipped("configs") / "step_sizes.yaml").get(game.builtin, {}).get(learner.method)
+    if listed is None:
+        return settings
+    eta0, beta = (
+        float(p) if own is None else own for own, p in zip((learner.eta0, learner.beta), listed, strict=True)
+    )
+    return replace(settings, learner=replace(learner, eta0=eta0, beta=beta))

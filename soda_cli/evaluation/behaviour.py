@@ -1,0 +1,120 @@
+"""Ways to bid in the continuous game."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.bid_grid import BidGrid
+from soda_cli.discrete.type_grid import TypeGrid
+from soda_cli.model.equilibria import Equilibrium, known_equilibrium
+
+Rule = Callable[[Array, Array], Array]
+"""From types and uniform draws, which only mixed strategies use, to bids[..., part]."""
+
+
+def interpolated(x: Array, points: Array, values: Array) -> Array:
+    """Linear interpolation that carries the first and last slopes on beyond the ends."""
+    if len(points) == 1:
+        return np.full(x.shape, values[0])
+    left = np.clip(np.searchsorted(points, x, side="right") - 1, 0, len(points) - 2)
+    inside = (points[0] <= x) & (x <= points[-1])
+    slope = (values[left + 1] - values[left]) / (points[left + 1] - points[left])
+    return np.where(inside, np.interp(x, points, values), values[left] + slope * (x - points[left]))
+
+
+@dataclass(frozen=True)
+class GridStrategy:
+    """A type bids by the row of the cell that holds it."""
+
+    types: TypeGrid
+    bids: BidGrid
+    rows: Array
+
+    def __call__(self, types: Array, draws: Array) -> Array:
+        cells, width = self.types.cell_of(types), len(self.bids)
+        steps = (np.minimum(self.rows.cumsum(1), 1) + np.arange(len(self.rows))[:, None]).ravel()
+        return self.bids.table[np.clip(np.searchsorted(steps, cells + draws) - cells * width, 0, width - 1)]
+
+    def part(self, part: int) -> Array:
+        """[type, point on that axis]: the distribution of one part of the bid."""
+        by_axis = self.rows.reshape(len(self.rows), *map(len, self.bids.axes))
+        return by_axis.sum(tuple(axis + 1 for axis in range(len(self.bids.axes)) if axis != part))
+
+    @property
+    def stay_out(self) -> Array:
+        return self.rows @ (self.bids.table[:, 0] == self.bids.exit)
+
+    @property
+    def means(self) -> Array:
+        """[type, part]: the mean bid given that a type bids; the exit bid if it mostly stays out."""
+        entering = self.rows * (self.bids.table[:, 0] != self.bids.exit)
+        means = entering @ self.bids.table / np.maximum(entering.sum(1, keepdims=True), 1e-300)
+        means = np.clip(means, *np.transpose([self.bids.entered(p)[[0, -1]] for p in range(means.shape[1])]))
+        return np.where(self.stay_out[:, None] > 0.5, self.bids.exit or 0.0, means)
+
+    def mean_bid(self) -> Rule:
+        """The pure strategy that interpolates the mean bids of the types that take part."""
+        means, enters = self.means, self.stay_out <= 0.5
+
+        def bid(types: Array, draws: Array) -> Array:
+            result = np.full((*types.shape, means.shape[1]), self.bids.exit or 0.0)
+            bidding = enters[self.types.cell_of(types)]
+            for part in range(means.shape[1] if enters.any() else 0):
+                line = interpolated(types[bidding], self.types.points[enters], means[enters, part])
+                result[bidding, part] = np.clip(line, *self.bids.entered(part)[[0, -1]])
+            return result
+
+        return bid
+
+
+def grid_profile(approximation: Approximation, strategies: list[Array]) -> list[GridStrategy]:
+    return [
+        GridStrategy(*role) for role in zip(approximation.types, approximation.bids, strategies, strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A known equilibrium, as played within a game's limits on bids."""
+
+    equilibrium: Equilibrium
+    grids: tuple[BidGrid, ...]
+
+    @classmethod
+    def of(cls, approximation: Approximation) -> "Reference | None":
+        """None if no closed form applies, or if a bid range or a budget keeps a type from its bid."""
+        equilibrium = known_equilibrium(approximation.game)
+        if equilibrium is None:
+            return None
+        reference, draws = cls(equilibrium, approximation.bids), np.linspace(0, 1, 8)
+        for role, (types, grid) in enumerate(zip(approximation.types, approximation.bids, strict=True)):
+            nodes = types.nodes(len(draws))
+            bids = equilibrium.bid(role, nodes, draws)[
+                reference.matters(role, nodes), equilibrium.judged_part
+            ]
+            low, high = grid.entered(equilibrium.judged_part)[[0, -1]]
+            slack = 1e-4 * (high - low)
+            if (bids < low - slack).any() or (bids > high + slack).any():
+                return None
+        return reference
+
+    def rule(self, role: int) -> Rule:
+        grid = self.grids[role]
+        cap = grid.axes[0][-1] if self.equilibrium.unbounded else np.inf
+
+        def bid(types: Array, draws: Array) -> Array:
+            return np.minimum(
+                np.nan_to_num(self.equilibrium.bid(role, types, draws), nan=grid.exit or 0.0), cap
+            )
+
+        return bid
+
+    def matters(self, role: int, types: Array) -> Array:
+        """The types that `l2` covers."""
+        if self.equilibrium.unbounded:
+            return self.equilibrium.bids[role](types) < self.grids[role].axes[0][-1]
+        matters = self.equilibrium.matters
+        return np.ones(types.shape, dtype=bool) if matters is None else matters[role](types)

@@ -1,0 +1,81 @@
+"""Metrics in the continuous game, by quadrature. The tables are built once a game; a run costs dot products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import ABOUT_ZERO, Approximation
+from soda_cli.evaluation.behaviour import GridStrategy, Reference, grid_profile
+from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game, positions, sample_nodes
+from soda_cli.evaluation.welfare import Welfare
+
+_RESOLUTION = Resolution(types=512, bids=2048, bytes=4e8, search=False)
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """One role in one run. NaN stands for a metric that does not apply."""
+
+    revenue: float
+    efficiency: float
+    utility_loss: float = np.nan
+    l2: float = np.nan
+    l2_pure: float = np.nan
+
+
+def utility_loss(utility: float, at_equilibrium: float, scale: float) -> float:
+    return 1 - utility / at_equilibrium if abs(at_equilibrium) > ABOUT_ZERO * scale else np.nan
+
+
+class _Distance:
+    """How far one role's strategy is from the known equilibrium."""
+
+    def __init__(self, coarse: Approximation, fine: FineGame, reference: Reference, role: int) -> None:
+        types, cells = fine.approximation.types[role], len(coarse.types[role])
+        parents = coarse.types[role].cell_of(types.points)
+        weighted = (
+            types.mass[:, None]
+            * fine.gradients[role][:, positions(coarse.bids[role], fine.approximation.bids[role])]
+        )
+        self.utilities = np.zeros((cells, weighted.shape[1]))
+        np.add.at(self.utilities, parents, weighted)
+        self.at_equilibrium, self.scale = float(types.mass @ fine.utility(role)), coarse.payoff_scales[role]
+
+        self.part, self.mixes = reference.equilibrium.judged_part, reference.equilibrium.mixes is not None
+        self.nodes, self.draws = sample_nodes(types)
+        self.target = reference.rule(role)(self.nodes, self.draws)[..., self.part]
+        self.weights = types.mass[:, None] * reference.matters(role, self.nodes)
+        self.weights /= self.weights.sum()
+        mass = np.bincount(parents, self.weights.sum(1), cells)
+        mean = np.bincount(parents, np.vecdot(self.weights, self.target), cells) / np.maximum(mass, 1e-300)
+        self.within_cells = np.vdot(self.weights, (self.target - mean[parents, None]) ** 2)
+        self.squares = mass[:, None] * (coarse.bids[role].table[:, self.part] - mean[:, None]) ** 2
+
+    def __call__(self, strategy: GridStrategy) -> tuple[float, float, float]:
+        loss = utility_loss(float(np.vdot(strategy.rows, self.utilities)), self.at_equilibrium, self.scale)
+        if self.mixes:  # two distributions of bids are compared quantile by quantile
+            return loss, self._l2(strategy(self.nodes, self.draws)), np.nan
+        l2 = float(np.sqrt(np.vdot(strategy.rows, self.squares) + self.within_cells))
+        return loss, l2, self._l2(strategy.mean_bid()(self.nodes, self.draws))
+
+    def _l2(self, bids: Array) -> float:
+        return float(np.sqrt(np.vdot(self.weights, (bids[..., self.part] - self.target) ** 2)))
+
+
+class Quadrature:
+    def __init__(self, approximation: Approximation, reference: Reference | None) -> None:
+        self.approximation, self.welfare, self.distances = approximation, Welfare(approximation), []
+        if reference is not None:
+            roles = range(len(approximation.types))
+            fine = fine_game(approximation, [reference.rule(role) for role in roles], _RESOLUTION)
+            self.distances = [_Distance(approximation, fine, reference, role) for role in roles]
+
+    def __call__(self, strategies: list[Array], seed: int) -> list[Metrics]:
+        outcome = self.welfare(strategies)
+        if not self.distances:
+            return [Metrics(*outcome)] * len(strategies)
+        profile = grid_profile(self.approximation, strategies)
+        return [
+            Metrics(*outcome, *distance(own)) for distance, own in zip(self.distances, profile, strict=True)
+        ]

@@ -1,0 +1,85 @@
+"""The paper's metrics by simulation of the ex-post rule, a chunk of samples at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.evaluation.behaviour import Reference, Rule, grid_profile
+from soda_cli.evaluation.metrics import Metrics, utility_loss
+from soda_cli.evaluation.welfare import efficiency, revenue
+from soda_cli.model.game import Game
+from soda_cli.model.mechanisms.base import Bids, Outcome
+
+SAMPLES = 2**22
+_CHUNK = 2**17
+
+
+def _play(game: Game, rules: Sequence[Rule], types: Array, draws: Array) -> Array:
+    """[bidder, sample, part]"""
+    return np.concatenate(
+        [rule(types[game.seats == role], draws[game.seats == role]) for role, rule in enumerate(rules)]
+    )
+
+
+def _outcomes(game: Game, seat: int, own: Array, everyone: Array) -> list[Outcome]:
+    role = int(game.seats[seat])
+    own, rivals = (b[..., 0] if b.shape[-1] == 1 else b for b in (own, np.delete(everyone, seat, axis=0)))
+    names = tuple(game.roles[rival].name for rival in game.rivals(role))
+    return game.mechanism.outcomes(Bids(own, rivals, game.roles[role].name, names, "random"))
+
+
+class MonteCarlo:
+    def __init__(
+        self, approximation: Approximation, reference: Reference | None, samples: int = SAMPLES
+    ) -> None:
+        self.approximation, self.reference, self.samples = approximation, reference, samples
+
+    def __call__(self, strategies: list[Array], seed: int) -> list[Metrics]:
+        game, rng = self.approximation.game, np.random.default_rng([seed, 1])
+        size = min(2 ** int(np.log2(_CHUNK / game.bidders)), self.samples)
+        chunks = self.samples // size
+        totals = sum(self._chunk(strategies, size, rng) for _ in range(chunks))
+        best, payment, value, own, ideal, counted, square, pure_square = np.asarray(totals).T / chunks
+        welfare = value @ [role.count for role in game.roles]
+        outcome = revenue(game, payment.tolist()), efficiency(welfare, best[0])
+        if self.reference is None:
+            return [Metrics(*outcome)] * len(strategies)
+        pure_square *= 1.0 if self.reference.equilibrium.mixes is None else np.nan
+        roles = zip(
+            own, ideal, self.approximation.payoff_scales, square / counted, pure_square / counted, strict=True
+        )
+        return [
+            Metrics(*outcome, utility_loss(u, best, scale), a**0.5, b**0.5) for u, best, scale, a, b in roles
+        ]
+
+    def _chunk(self, strategies: list[Array], size: int, rng: np.random.Generator) -> Array:
+        """[role, mean], for the first bidder of each role."""
+        game, reference = self.approximation.game, self.reference
+        profile = grid_profile(self.approximation, strategies)
+        types, values = game.correlation.sample(game, size, rng)
+        draws, gains = rng.random(types.shape), values - game.mechanism.outside_value(game)
+        bids, means = _play(game, profile, types, draws), np.zeros((len(profile), 8))
+        known = (
+            _play(game, [reference.rule(r) for r in range(len(profile))], types, draws) if reference else bids
+        )
+        means[:, 0] = game.mechanism.best_welfare(game, gains).mean()
+        for role, seat in enumerate(np.searchsorted(game.seats, range(len(profile)))):
+            for chance, allocation, payment in _outcomes(game, seat, bids[seat], bids):
+                means[role, 1:3] += np.mean(chance * payment), np.mean(chance * allocation * gains[seat])
+            if reference is None:
+                continue
+            for column, own in ((3, bids[seat]), (4, known[seat])):
+                for chance, allocation, payment in _outcomes(game, seat, own, known):
+                    utility = game.roles[role].utility(allocation * values[seat], np.asarray(payment))
+                    means[role, column] += np.mean(chance * utility)
+            counted, pure = (
+                reference.matters(role, types[seat]),
+                profile[role].mean_bid()(types[seat], draws[seat]),
+            )
+            errors = [
+                (own - known[seat])[:, reference.equilibrium.judged_part] ** 2 for own in (bids[seat], pure)
+            ]
+            means[role, 5:] = counted.mean(), np.mean(counted * errors[0]), np.mean(counted * errors[1])
+        return means

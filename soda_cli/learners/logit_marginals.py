@@ -1,0 +1,143 @@
+"""Logit equilibria of games with independent values, as a small system with an explicit Jacobian.
+
+Rivals matter through their bid distributions alone, so the unknowns are the roles' bid CDFs x:
+
+    H(x, t) = x - CDF of f . softmax(lambda(t) * c(x)).
+"""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.fields.base import Term
+from soda_cli.discrete.structured import PrivateValues
+from soda_cli.learners.continuation import Linearization, Point
+from soda_cli.learners.precision import Precision
+from soda_cli.learners.rules import softmax
+
+_NUDGE = 1e-8
+_UNIT = 16.0
+"""x is the CDF times this, so that a type changing its bid and a step in t count alike in the arc length."""
+
+
+class MarginalSystem:
+    def __init__(self, gradient: PrivateValues, sizes: list[int], precision: Precision) -> None:
+        self.gradient, self.precision = gradient, precision
+        self.bounds = np.cumsum([0, *sizes])
+        self.blocks = [slice(a, b) for a, b in zip(self.bounds, self.bounds[1:], strict=False)]
+        self.start = _UNIT * np.concatenate([np.arange(1, size + 1) / size for size in sizes])
+        faced = gradient.field(self._distributions(self.start[None]))
+        self.tables = [payoffs.tables(terms) for payoffs, terms in zip(gradient.payoffs, faced, strict=True)]
+        self.columns = [
+            np.arange(len(terms[0].payment))[c]
+            for terms, c in zip(faced, gradient.field.columns, strict=True)
+        ]
+        self.barred = [self._dominated(role, terms) for role, terms in enumerate(faced)]
+
+        # Unknowns that no term depends on together are nudged in the same evaluation of the field.
+        # `source[nudge, l]` is then the one unknown that can have moved the terms at bid l.
+        self.nudges, self.source = np.eye(len(self.start)), None
+        if gradient.field.local:
+            width, nudges, source = len(faced[0][0].payment), [], []
+            for block, columns in zip(self.blocks, self.columns, strict=True):
+                ascending = columns[0] <= columns[-1]
+                for colour in range(2):
+                    picked = np.arange(colour, len(columns) - 1, 2)  # the last value of a CDF stays 1
+                    nudges.append(np.isin(np.arange(len(self.start)), block.start + picked))
+                    # The CDF at one bid holds up to the next; it moves the terms from one to the other.
+                    first = np.sort(columns[picked] if ascending else columns[picked + 1])
+                    which = np.maximum(np.searchsorted(first, np.arange(width), side="right") - 1, 0)
+                    order = picked if ascending else picked[::-1]
+                    source.append(block.start + (order[which] if len(picked) else 0 * which))
+            self.nudges, self.source = np.array(nudges) * 1.0, np.array(source)
+
+    def _dominated(self, role: int, terms: list[Term]) -> Array:
+        """A logit of -1e30 for bids that can only lose, so that types who never win do not overbid."""
+        outcomes = np.array(self.tables[role])[..., self.columns[role]]
+        if any(term.rival_priced for term in terms):
+            return np.zeros(outcomes.shape[1:])
+        worst, best = outcomes.min(0), outcomes.max(0)
+        safe = (worst >= 0) | (False if terms[0].factor is None else terms[0].factor[self.columns[role]] == 0)
+        return np.where((best <= 0) & ~safe & safe.any(1, keepdims=True), -1e30, 0.0)
+
+    def _distributions(self, x: Array) -> list[Array]:
+        mass = x / _UNIT
+        mass[:, 1:] -= x[:, :-1] / _UNIT
+        mass[:, self.bounds[:-1]] = x[:, self.bounds[:-1]] / _UNIT
+        return [mass[:, None, block] for block in self.blocks]
+
+    def evaluate(self, z: Array) -> Point:
+        self.payoffs = self.gradient.against(self._distributions(z[None, :-1]))
+        rows = zip(self.precision.at(z[-1]), self.payoffs, self.barred, strict=True)
+        strategies = [softmax(precision * c + barred) for precision, c, barred in rows]
+        cdfs = [s.marginal(mass).cumsum() for s, mass in zip(strategies, self.gradient.masses, strict=True)]
+        residual = z[:-1] - _UNIT * np.concatenate(cdfs)
+        return Point(z, residual, float(np.abs(residual).max()) / _UNIT, strategies)
+
+    def linearize(self, point: Point, border: Array) -> Linearization:
+        """At the point that was evaluated last."""
+        x, size = point.z[:-1], len(border)
+        faced = self.gradient.field(self._distributions(np.vstack([x, x + _NUDGE * _UNIT * self.nudges])))
+        matrix, rates = np.empty((size, size)), self.precision.rates(point.z[-1])
+        for role, (block, precision) in enumerate(
+            zip(self.blocks, self.precision.at(point.z[-1]), strict=True)
+        ):
+            rows, c = point.strategies[role].rows[0], self.payoffs[role][0]
+            rows = rows * (rows > 1e-30)
+            pull = rows * (self.gradient.masses[role][:, None] * precision)
+            matrix[block, :-1] = -self._by_rivals(role, faced[role], rows, pull)
+            advantage = c - np.vecdot(rows, c)[:, None]
+            matrix[block, -1] = -_UNIT * (pull * advantage * rates[role]).sum(0).cumsum()
+        matrix[np.diag_indices(size)] += 1
+        matrix[-1] = border
+        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+            factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+        flips = np.count_nonzero(np.diag(factors[0]) < 0) + np.count_nonzero(factors[1] != np.arange(size))
+        return Linearization(
+            lambda side: lu_solve(factors, side, trans=1, check_finite=False), (-1.0) ** flips
+        )
+
+    def _by_rivals(self, role: int, terms: list[Term], rows: Array, pull: Array) -> Array:
+        """d(own CDF) / d(all CDFs): exact through the softmax, by finite differences through the field.
+
+        A change dc moves the own marginal at l by sum_k pull[k, l] (dc[k, l] - <rows[k], dc[k]>).
+        """
+        columns, result = self.columns[role], np.zeros((rows.shape[1], len(self.start)))
+
+        def at_own_bid(table: Array) -> Array:
+            response = np.zeros((len(columns), table.shape[1]))
+            response[:, columns] = np.diag((pull * table[:, columns]).sum(0)) - pull.T @ (
+                rows * table[:, columns]
+            )
+            return response
+
+        for term, table in zip(terms, self.tables[role], strict=True):
+            varies = term.factor is not None and term.factor.ndim > 1
+            factor = (
+                np.ones(table.shape[1])
+                if term.factor is None
+                else term.factor[0, 0]
+                if varies
+                else term.factor
+            )
+            if not term.rival_priced:
+                result += self._chain(at_own_bid(table * factor), term.probability)
+                continue
+            above = (columns[:, None] > np.arange(table.shape[1])) * factor[columns, None]
+            result += self._chain(
+                above * (pull.T @ table) - pull.T @ (table * (rows @ above)), term.probability
+            )
+            if term.factor is not None and varies:
+                unscaled = Term(term.probability[:1], term.allocation, term.payment, True).total(table)[0]
+                result += self._chain(at_own_bid(unscaled), term.factor)
+        return result.cumsum(0)
+
+    def _chain(self, response: Array, nudged: Array) -> Array:
+        slopes = (nudged[1:, 0] - nudged[0]) / _NUDGE
+        if self.source is None:
+            return response @ slopes.T
+        by_unknown = np.zeros((slopes.shape[1], len(self.start)))
+        by_unknown[np.arange(slopes.shape[1]), self.source] += slopes
+        return response @ by_unknown

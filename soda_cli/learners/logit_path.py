@@ -1,0 +1,55 @@
+"""The logit path: quantal response equilibria, followed from uniform play as the precision grows.
+
+Every point solves strategy = softmax(lambda * c(strategy)), and the limit is a Nash equilibrium.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from soda_cli.discrete.structured import PrivateValues
+from soda_cli.learners.continuation import Curve
+from soda_cli.learners.logit_payoffs import PayoffSystem
+from soda_cli.learners.loop import assess
+from soda_cli.learners.precision import Precision, boost_shares
+from soda_cli.learners.search import Attempt, Search, Steps
+
+_LARGEST_MATRIX = 4200
+_LAST_T = 45.0
+
+
+def _follow(search: Search, boost: float) -> Steps:
+    approximation, gradient = search.approximation, search.gradient
+    precision, sizes = Precision.of(approximation, boost), [bids for _, bids in approximation.shapes]
+    system: Any
+    one_axis = len(approximation.game.mechanism.components) == 1
+    if (
+        isinstance(gradient, PrivateValues)
+        and approximation.independent
+        and one_axis
+        and sum(sizes) <= _LARGEST_MATRIX
+    ):
+        from soda_cli.learners.logit_marginals import (
+            MarginalSystem,
+        )  # brings scipy.linalg, which is slow to load
+
+        system = MarginalSystem(gradient, sizes, precision)
+    else:
+        system = PayoffSystem(approximation, gradient, precision, search.check_time)
+    curve = Curve(system, np.append(system.start, 0.0))
+    for point in curve:
+        if curve.z[-1] > _LAST_T:
+            return
+        if point is None:
+            yield None
+            continue
+        judged = assess(approximation, gradient, point.strategies)
+        curve.accuracy = float(np.clip(0.03 * judged.losses.max(), 1e-11, 1e-4))
+        yield point.strategies, judged
+
+
+def logit_attempts(search: Search) -> list[Attempt]:
+    """Paths that differ in their boosts meet different folds, so one often passes where another crawls."""
+    return [
+        Attempt("logit_path", _follow(search, boost), 200) for boost in boost_shares(search.approximation)
+    ]

@@ -1,0 +1,126 @@
+"""Logit equilibria of any game, from its gradient alone: Newton's method with GMRES and no matrix.
+
+The unknowns are the expected utilities x of all types and bids:
+
+    H(x, t) = x - c(softmax(lambda(t) * x)).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.gradient import Gradient
+from soda_cli.discrete.strategy import Strategy
+from soda_cli.learners.continuation import Linearization, Point
+from soda_cli.learners.precision import Precision
+from soda_cli.learners.rules import softmax
+
+_KRYLOV_ENTRIES = 20_000_000
+
+
+class PayoffSystem:
+    def __init__(
+        self,
+        approximation: Approximation,
+        gradient: Gradient,
+        precision: Precision,
+        check: Callable[[], None],
+    ) -> None:
+        """`check` is called at every product, and may raise to end the search."""
+        self.approximation, self.gradient, self.precision, self.check = (
+            approximation,
+            gradient,
+            precision,
+            check,
+        )
+        self.cuts = np.cumsum([types * bids for types, bids in approximation.shapes])[:-1]
+        # In these units the arc length counts a typical change of utility, whatever the grid's size.
+        self.units = approximation.payoff_scales * np.sqrt(approximation.size) / 16
+        self.start = self._joined(
+            gradient([Strategy(np.full((1, *s), 1 / s[1])) for s in approximation.shapes])
+        )
+
+    def _joined(self, gradients: list[Array]) -> Array:
+        return np.concatenate([c.ravel() / unit for c, unit in zip(gradients, self.units, strict=True)])
+
+    def _split(self, x: Array) -> list[Array]:
+        return [
+            part.reshape(1, *shape)
+            for part, shape in zip(np.split(x, self.cuts), self.approximation.shapes, strict=True)
+        ]
+
+    def _scaled_precision(self, t: float) -> list[Array]:
+        return [precision * unit for precision, unit in zip(self.precision.at(t), self.units, strict=True)]
+
+    def evaluate(self, z: Array) -> Point:
+        precisions = self._scaled_precision(z[-1])
+        strategies = [softmax(p * x) for p, x in zip(precisions, self._split(z[:-1]), strict=True)]
+        residual = z[:-1] - self._joined(self.gradient(strategies))
+        error = 0.0
+        for strategy, p, part, types in zip(
+            strategies, precisions, self._split(residual), self.approximation.types, strict=True
+        ):
+            error = max(
+                error, float(np.abs(_softmax_change(strategy.rows, p * part)).sum(-1)[0] @ types.mass)
+            )
+        return Point(z, residual, error / 10, strategies)
+
+    def linearize(self, point: Point, border: Array) -> Linearization:
+        precisions, image = self._scaled_precision(point.z[-1]), point.z[:-1] - point.residual
+        rows = [strategy.rows for strategy in point.strategies]
+        drifts = [
+            rate * x
+            for rate, x in zip(self.precision.rates(point.z[-1]), self._split(point.z[:-1]), strict=True)
+        ]
+
+        def product(d: Array) -> Array:
+            self.check()
+            parts = zip(rows, precisions, self._split(d[:-1]), drifts, strict=True)
+            changes = [_softmax_change(s, p * (dx + d[-1] * drift)) for s, p, dx, drift in parts]
+            nudge = 1e-6 / max(max(np.abs(change).max() for change in changes), 1e-100)
+            moved = self.gradient(
+                [Strategy(s + nudge * change) for s, change in zip(rows, changes, strict=True)]
+            )
+            return np.append(d[:-1] - (self._joined(moved) - image) / nudge, border @ d)
+
+        # An error in x is multiplied by the precision on its way into the logits.
+        sharpest = max(
+            p.max() * scale
+            for p, scale in zip(self.precision.at(point.z[-1]), self.approximation.payoff_scales, strict=True)
+        )
+        steps, tolerance = min(400, _KRYLOV_ENTRIES // len(border) + 10), np.clip(1 / sharpest, 1e-9, 1e-3)
+        return Linearization(lambda side: gmres(product, side, steps, tolerance))
+
+
+def _softmax_change(rows: Array, logit_change: Array) -> Array:
+    return rows * (logit_change - np.vecdot(rows, logit_change)[..., None])
+
+
+def gmres(product: Callable[[Array], Array], side: Array, steps: int, tolerance: float) -> Array:
+    """Solves product(d) = side approximately.
+
+    SciPy's version orthogonalises vector by vector in Python, which here would cost more than the products.
+    """
+    size = float(np.linalg.norm(side))
+    if size == 0:
+        return side.copy()
+    basis, hessenberg = np.empty((steps + 1, len(side))), np.zeros((steps + 1, steps))
+    basis[0], null = (
+        side / size,
+        np.ones(steps + 1),
+    )  # null @ hessenberg = 0, and the residual is size / |null|
+    for step in range(1, steps + 1):
+        vector = product(basis[step - 1])
+        column = basis[:step] @ vector
+        vector -= column @ basis[:step]
+        length = max(float(np.linalg.norm(vector)), 1e-100)
+        hessenberg[:step, step - 1], hessenberg[step, step - 1], basis[step] = column, length, vector / length
+        null[step] = -(null[:step] @ column) / length
+        if not np.linalg.norm(null[: step + 1]) < 1 / tolerance:
+            break
+    if not np.isfinite(hessenberg).all():
+        return np.full(len(side), np.nan)
+    q, r = np.linalg.qr(hessenberg[: step + 1, :step])
+    return np.linalg.solve(r + 1e-300 * np.eye(step), size * q[0]) @ basis[:step]

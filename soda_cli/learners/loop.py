@@ -1,0 +1,129 @@
+"""The loop that all update rules share: gradient, stopping test, simultaneous update."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from soda_cli.arrays import Array, row_argmax
+from soda_cli.discrete.approximation import Approximation, relative_loss
+from soda_cli.discrete.gradient import Gradient
+from soda_cli.discrete.strategy import Strategy
+from soda_cli.learners.rules import Rule
+
+Progress = Callable[[float, float], None]
+"""Told how many more runs' worth of work is done, and the current loss."""
+
+_LARGEST_STEP = 1e150  # any larger step acts the same, but could overflow
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's outcome. `strategies`, `losses` and `utilities` are by role."""
+
+    seed: int
+    method: str
+    strategies: list[Array]
+    losses: Array
+    utilities: Array
+    iterations: int
+    history: Array
+    """The largest loss of any role after 0, 1, 2, ... iterations."""
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A batch of strategy profiles against its own best responses."""
+
+    gradients: list[Array]
+    best: list[Array]
+    losses: Array
+    """[role, run]"""
+    utilities: Array
+
+
+def assess(approximation: Approximation, gradient: Gradient, strategies: Sequence[Strategy]) -> Assessment:
+    gradients = gradient(strategies)
+    best = [row_argmax(c) for c in gradients]
+    attainable, utilities = np.empty((2, len(best), len(best[0])))
+    for role, (c, types) in enumerate(zip(gradients, approximation.types, strict=True)):
+        attainable[role] = np.vecdot(c.take(best[role]), types.mass)
+        utilities[role] = strategies[role].utility(c, types.mass)
+    losses = relative_loss(attainable, utilities, approximation.payoff_scales[:, None])
+    return Assessment(gradients, best, losses, utilities)
+
+
+def random_start(approximation: Approximation, seeds: Sequence[int]) -> list[Array]:
+    """Each run draws from its own generator, so it does not depend on the others in its batch."""
+    generators = [np.random.default_rng(seed) for seed in seeds]
+    entries = [np.stack([1 - rng.random(shape) for rng in generators]) for shape in approximation.shapes]
+    return [entry / entry.sum(-1, keepdims=True) for entry in entries]
+
+
+class Dynamics:
+    """A rule applied to all roles at once. `eta0` is one number, or one for each role."""
+
+    def __init__(
+        self,
+        approximation: Approximation,
+        gradient: Gradient,
+        rule: type[Rule],
+        start: list[Array],
+        eta0: float | Array,
+        beta: float,
+    ) -> None:
+        self.approximation, self.gradient, self.beta, self.t = approximation, gradient, beta, 0
+        self.eta0 = np.broadcast_to(np.minimum(eta0, _LARGEST_STEP), len(start)).tolist()
+        self.rules = [rule(rows, types.mass) for rows, types in zip(start, approximation.types, strict=True)]
+
+    @property
+    def strategies(self) -> list[Strategy]:
+        return [rule.strategy for rule in self.rules]
+
+    def assess(self) -> Assessment:
+        return assess(self.approximation, self.gradient, self.strategies)
+
+    def step(self, assessment: Assessment, runs: Array | None = None) -> None:
+        """One update, of all runs or of those marked in `runs` alone. Uses up the assessment's gradients."""
+        self.t += 1
+        for rule, c, best, eta0 in zip(
+            self.rules, assessment.gradients, assessment.best, self.eta0, strict=True
+        ):
+            if runs is not None:
+                rule.keep(runs)
+                c = c[runs]
+                best = row_argmax(c)
+            rule.update(c, best, self.t, eta0 * self.t**-self.beta)
+
+
+def learn(
+    dynamics: Dynamics, method: str, seeds: Sequence[int], tol: float, max_iter: int, progress: Progress
+) -> list[Run]:
+    """Iterates until every role's loss is under `tol`. A finished run leaves the batch."""
+    active, finished = list(seeds), {}
+    histories: dict[int, list[float]] = {seed: [] for seed in seeds}
+    spent, clock, reported = 0.0, perf_counter(), 0.0
+    while True:
+        assessment, t, going = dynamics.assess(), dynamics.t, None
+        worst = assessment.losses.max(0).tolist()
+        for seed, loss in zip(active, worst, strict=True):
+            histories[seed].append(loss)
+        if min(worst) < tol or t == max_iter:
+            going = (np.array(worst) >= tol) & (t < max_iter)
+            spent, clock = spent + (perf_counter() - clock) / len(active), perf_counter()
+            for run in np.flatnonzero(~going):
+                seed, rows = active[run], [strategy.rows[run].copy() for strategy in dynamics.strategies]
+                losses, utilities = assessment.losses[:, run], assessment.utilities[:, run]
+                finished[seed] = Run(
+                    seed, method, rows, losses, utilities, t, np.array(histories[seed]), spent
+                )
+            active = [seed for seed in active if seed not in finished]
+        if going is not None or t % 32 == 0:
+            done = len(finished) + len(active) * t / max(max_iter, 1)
+            progress(done - reported, max(worst))
+            reported = done
+        if not active:
+            return [finished[seed] for seed in seeds]
+        dynamics.step(assessment, going)

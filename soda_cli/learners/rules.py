@@ -1,0 +1,131 @@
+"""The five update rules of the paper, each for one role in a batch of runs.
+
+Arrays are [run, type, bid]. `c` is the gradient, which an update may overwrite; `best` is the flat position
+of each row's best response; `eta` is the step size at iteration `t` = 1, 2, ...
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from soda_cli.arrays import Array, ones, row_argmax
+from soda_cli.discrete.strategy import Strategy
+from soda_cli.learners.projection import project
+
+LOWEST_LOGIT = -200.0
+"""Relative to the row's largest. Anything lower leads to subnormal products, which are very slow."""
+
+
+class Rule:
+    default_steps: ClassVar[tuple[float, float] | None] = None
+    """(eta0, beta) for payoffs of size 1, in games that the paper does not list. None: takes no step size."""
+    moves_mass: ClassVar[bool] = False
+    """Whether a step is measured against a row's mass, so that it must shrink with the type cells."""
+
+    def __init__(self, start: Array, mass: Array) -> None:
+        """`start` has rows that sum to 1; `mass` is the probability of each type."""
+        self.state, self.mass = start, mass
+        self.strategy = Strategy(start)
+
+    def update(self, c: Array, best: Array, t: int, eta: float) -> None:
+        raise NotImplementedError
+
+    def keep(self, runs: Array) -> None:
+        """Go on with these runs only. An update must follow."""
+        self.state = self.state[runs]
+
+
+class SodaEntropic(Rule):
+    """s <- s * exp(eta c), rows rescaled. The state is log s."""
+
+    default_steps = (20.0, 0.05)
+
+    def __init__(self, start: Array, mass: Array) -> None:
+        super().__init__(start, mass)
+        self.state = np.log(start)
+
+    def update(self, c: Array, best: Array, t: int, eta: float) -> None:
+        c *= eta
+        self.state += c
+        self.strategy = softmax(self.state, out=c)
+
+
+def softmax(logits: Array, out: Array | None = None) -> Strategy:
+    """exp(logits), with rows left to be rescaled. Shifts each row of `logits` to a largest entry of 0."""
+    logits -= logits.take(row_argmax(logits))[..., None]
+    weights = np.maximum(logits, LOWEST_LOGIT, out=out)
+    np.exp(weights, out=weights)
+    return Strategy(weights, weights @ ones(weights.shape[-1]))
+
+
+class _Euclidean(Rule):
+    moves_mass = True
+    support: Array | None = None
+
+    def project(self, y: Array) -> Array:
+        s, self.support = project(y, self.mass, self.support)
+        self.strategy = Strategy(s, self.mass)
+        return s
+
+    def keep(self, runs: Array) -> None:
+        if self.support is not None:
+            run, position = np.divmod(self.support, self.state[0].size)
+            self.support = ((np.cumsum(runs) - 1)[run] * self.state[0].size + position)[runs[run]]
+        super().keep(runs)
+
+
+class SodaEuclidean(_Euclidean):
+    """y <- y + eta c from y = 0; s <- projection of y."""
+
+    default_steps = (0.1, 0.05)
+
+    def __init__(self, start: Array, mass: Array) -> None:
+        super().__init__(start, mass)
+        self.state = np.zeros(start.shape)
+
+    def update(self, c: Array, best: Array, t: int, eta: float) -> None:
+        c *= eta
+        self.state += c
+        self.project(self.state)
+
+
+class SomaEuclidean(_Euclidean):
+    """s <- projection of s + eta c."""
+
+    default_steps = (0.5, 0.5)
+
+    def __init__(self, start: Array, mass: Array) -> None:
+        super().__init__(start, mass)
+        self.state = start * mass[:, None]
+
+    def update(self, c: Array, best: Array, t: int, eta: float) -> None:
+        c *= eta
+        c += self.state
+        self.state = self.project(c)
+
+
+class FrankWolfe(Rule):
+    """s <- (1 - w) s + w * best response, with w = 2 / (1 + t)."""
+
+    numerator = 2
+
+    def update(self, c: Array, best: Array, t: int, eta: float) -> None:
+        weight = self.numerator / (1 + t)
+        self.state *= 1 - weight
+        self.state.reshape(-1)[best] += weight
+        self.strategy = Strategy(self.state)
+
+
+class FictitiousPlay(FrankWolfe):
+    """The same with w = 1 / (1 + t): the average of all best responses so far."""
+
+    numerator = 1
+
+
+RULES: dict[str, type[Rule]] = {
+    "soda_entropic": SodaEntropic,
+    "soda_euclidean": SodaEuclidean,
+    "soma_euclidean": SomaEuclidean,
+    "frank_wolfe": FrankWolfe,
+    "fictitious_play": FictitiousPlay,
+}

@@ -1,0 +1,142 @@
+"""The paper's tables from finished jobs, and our figures beside the published ones."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from soda_cli.config.settings import Settings
+from soda_cli.config.sources import shipped
+from soda_cli.evaluation.behaviour import Reference
+from soda_cli.evaluation.metrics import Quadrature
+from soda_cli.model.equilibria import pooling_equilibrium
+from soda_cli.model.priors import Uniform
+from soda_cli.paper.experiments import Cell, Experiment
+from soda_cli.results import folder
+from soda_cli.results.files import Rows, csv_bytes, read_rows, write_files
+
+COMPARISONS = ("comparison.csv", "comparison_auto.csv")
+
+_PUBLISHED = ("utility_loss_mean", "utility_loss_std", "l2_mean", "l2_std")
+_KEYS = ("table", "setting", "learner")
+_LIMITED = ("utility_loss", "l2")
+
+
+def _key(row: Any) -> tuple[str, ...]:
+    return tuple(row[name] if isinstance(row[name], str) else "" for name in _KEYS)
+
+
+def published() -> dict[tuple[str, ...], dict[str, Any]]:
+    return {_key(row): row for row in read_rows(shipped("experiments") / "paper_tables.csv")}
+
+
+def _statistics(name: str, values: Any) -> dict[str, float]:
+    spread = np.std(values, ddof=1) if len(values) > 1 else np.nan
+    return {f"{name}_mean": float(f"{np.mean(values):.6g}"), f"{name}_std": float(f"{spread:.3g}")}
+
+
+def _measured(experiment: Experiment, place: Path) -> dict[str, Any]:
+    """Convergence is judged at the default tolerance, also where a table forbids stopping early."""
+    runs = read_rows(place / "runs.csv")
+    own = [run for run in runs if run["role"] == (experiment.role or runs[0]["role"])]
+    losses = np.array([max(run["rel_loss"] for run in runs if run["seed"] == mine["seed"]) for mine in own])
+    figures: dict[str, Any] = {}
+    for name in _LIMITED if experiment.role else ():
+        figures |= _statistics(name, [run[name] for run in own])
+    if experiment.name == "split_award_gaussian":
+        figures |= _statistics("utility_loss_uniform_cdf", _losses_with_uniform_cdf(place))
+    figures |= _statistics("rel_loss", losses)
+    for name in ("revenue", "iterations", "seconds"):
+        figures[f"{name}_mean"] = float(f"{np.mean([run[name] for run in own]):.4g}")
+    return figures | {"converged_runs": int((losses < Settings().tol).sum()), "runs": len(own)}
+
+
+def _losses_with_uniform_cdf(place: Path) -> list[float]:
+    """The loss against sole bids built from the uniform CDF: no equilibrium, but it gives the paper's figures."""
+    solution = folder.load(place)
+    approximation = solution.approximation
+    low, high = approximation.game.type_span
+    measure = Quadrature(
+        approximation, Reference(pooling_equilibrium(Uniform(low=low, high=high)), approximation.bids)
+    )
+    return [measure(run.strategies, run.seed)[0].utility_loss for run in solution.runs]
+
+
+def write_table(experiment: Experiment, done: list[tuple[Cell, Path]], out: Path) -> Rows:
+    """Writes the table and its rows of the comparisons, and returns those rows."""
+    paper = {key: row for key, row in published().items() if key[0] == experiment.name}
+    figures = {
+        (experiment.name, cell.setting, cell.learner): _measured(experiment, place) for cell, place in done
+    }
+    quoted = {
+        key: {name: row[name] for name in _PUBLISHED} for key, row in paper.items() if key not in figures
+    }
+
+    wide: dict[str, dict[str, Any]] = {}
+    for (_, setting, learner), row in (figures | quoted).items():
+        if learner != "auto":
+            own = wide.setdefault(
+                learner, {"learner": learner, "source": "quoted" if learner == "npga" else "measured"}
+            )
+            own |= {f"{name}_{setting}".rstrip("_"): value for name, value in row.items()}
+
+    rows = []
+    for key in figures | quoted:
+        ours = dict.fromkeys((*_PUBLISHED, "converged_runs", "seconds_mean"), math.nan) | figures.get(key, {})
+        theirs = {f"paper_{name}": paper.get(key, {}).get(name, math.nan) for name in _PUBLISHED}
+        limits = {f"{name}_at_most": paper.get(key, {}).get(f"{name}_at_most", math.nan) for name in _LIMITED}
+        rows.append(
+            dict(zip(_KEYS, key, strict=True))
+            | ours
+            | theirs
+            | limits
+            | {"source": "quoted" if key in quoted else "measured"}
+        )
+
+    files = {experiment.file: csv_bytes(list(wide.values()))}
+    for name, automatic in zip(COMPARISONS, (False, True), strict=True):
+        new = [row for row in rows if (row["learner"] == "auto" if automatic else _key(row) in paper)]
+        if automatic:
+            new = [
+                {
+                    column: value
+                    for column, value in row.items()
+                    if column in _KEYS or column in figures[_key(row)]
+                }
+                for row in new
+            ]
+        kept = (
+            [row for row in read_rows(out / name) if row["table"] != experiment.name]
+            if (out / name).exists()
+            else []
+        )
+        if new:
+            files[name] = csv_bytes(sorted(kept + new, key=lambda row: row["table"]))
+    write_files(out, files)
+    return rows
+
+
+def on_screen(row: Any) -> dict[str, Any]:
+    shown = {
+        "setting": row["setting"] or "-",
+        "learner": row["learner"] + " (quoted)" * (row["source"] == "quoted"),
+    }
+    shown["converged"] = f"{row['converged_runs']}/{row['runs']}" if "runs" in row else "-"
+    for name in ("rel_loss", "utility_loss", "paper_utility_loss", "l2", "paper_l2", "seconds"):
+        shown[name] = float(row.get(f"{name}_mean", math.nan))
+    return shown
+
+
+def check_limits(out: Path, names: list[str]) -> tuple[int, list[str]]:
+    """The number of cells that have a limit, and a line for each one that is over it or missing."""
+    ours, checked, misses = {_key(row): row for row in read_rows(out / "comparison.csv")}, 0, []
+    for key, row in published().items():
+        for name in _LIMITED:
+            limit, value = row[f"{name}_at_most"], ours.get(key, {}).get(f"{name}_mean", math.nan)
+            if key[0] in names and not math.isnan(limit):
+                checked += 1
+                if not value <= limit:
+                    found = "is missing" if math.isnan(value) else f"is {value:.4g}"
+                    misses.append(f"{' '.join(filter(None, key))}: {name} {found}; the limit is {limit:g}")
+    return checked, misses

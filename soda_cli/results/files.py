@@ -1,0 +1,105 @@
+"""Writing files atomically, and CSV in which users' text stays text."""
+
+import csv
+import io
+import math
+import os
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from soda_cli.errors import InputError
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@"):
+        return "'" + value  # a spreadsheet would run it as a formula
+    return value
+
+
+def csv_bytes(rows: Rows) -> bytes:
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue().encode()
+
+
+def read_rows(path: Path) -> list[dict[str, Any]]:
+    """The rows of a CSV that `csv_bytes` wrote, with numbers, booleans and NaN restored."""
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            {column: _value(column, cell) for column, cell in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def _value(column: str, cell: str) -> Any:
+    if column in ("game", "role", "learner", "method", "component"):
+        return cell[1:] if _cell(cell[1:]) == cell else cell
+    if cell in ("", "true", "false"):
+        return math.nan if cell == "" else cell == "true"
+    try:
+        return int(cell) if cell.lstrip("-").isdigit() else float(cell)
+    except ValueError:
+        return cell
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Writes all under temporary names, then renames them in order. No file is ever seen half written."""
+    staged: dict[Path, Path] = {}
+    try:
+        for name, content in files.items():
+            target = folder / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged[target] = target.with_name(f".{secrets.token_hex(4)}.partial")
+            staged[target].write_bytes(content)
+        for target, temporary in staged.items():
+            os.replace(temporary, target)
+    finally:
+        for temporary in staged.values():
+            temporary.unlink(missing_ok=True)
+
+
+def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Refuses a folder that cannot be written, or in which any of `names` would be replaced unasked."""
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        taken = [name for name in names if (folder / name).exists()]
+    except (OSError, ValueError) as error:
+        raise InputError(f"out={folder} is not a usable path ({error}). Choose another.") from None
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"cannot write to out={folder}: {existing} is not a writable folder. Choose another."
+        )
+    if taken and not overwrite:
+        raise InputError(f"{folder} already holds {taken[0]}. Choose another out, or add overwrite=true.")
+
+
+def safe_name(text: str, length: int = 80) -> str:
+    return "".join(c if c.isascii() and (c.isalnum() or c in "._-=,") else "_" for c in text)[:length].lstrip(
+        ".-="
+    )
+
+
+def new_folder(label: str) -> Path:
+    """A folder under outputs/ that nobody else gets, even within the same second."""
+    stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{safe_name(label, 40)}"
+    require_free(Path("outputs"), (), False)
+    for number in count(1):
+        folder = Path("outputs", stem if number == 1 else f"{stem}_{number}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        break
+    return folder

@@ -1,0 +1,186 @@
+"""The result folder: writing it, and opening it again."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from soda_cli.arrays import Array
+from soda_cli.config import schema
+from soda_cli.config.game_schema import GameReader, check_format, game_data
+from soda_cli.config.settings import Settings, read_settings
+from soda_cli.config.yaml_file import read_yaml
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.bid_grid import BidGrid
+from soda_cli.discrete.type_grid import TypeGrid
+from soda_cli.errors import InputError
+from soda_cli.learners.loop import Run
+from soda_cli.model.game import Game
+from soda_cli.model.mechanisms.base import Mechanism
+from soda_cli.results import tables
+from soda_cli.results.files import csv_bytes, read_rows, require_free, write_files
+from soda_cli.results.solution import Solution
+from soda_cli.version import FORMAT_VERSION, __version__
+
+FILES = (
+    "runs.csv",
+    "summary.csv",
+    "bids.csv",
+    "bid_distribution.csv",
+    "history.csv",
+    "strategies.npz",
+    "config.yaml",
+)
+"""What every result holds. config.yaml is written last."""
+DERIVED = ("strategy.png", "verify.csv", "verify.png")
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes all text that does not start with a letter: `1e3` must not come back as a number."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        plain = text[:1].isalpha() and text.lower() not in ("null", "true", "false") and "\xa0" not in text
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def yaml_text(data: Any) -> str:
+    return yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+    )
+
+
+def config_files(game: Game, settings: Settings) -> dict[str, bytes]:
+    """config.yaml, after the copies of the data files that it refers to."""
+    data, files = game_data(game)
+    config = {"format_version": FORMAT_VERSION, "soda_version": __version__, "game": data} | schema.plain(
+        settings
+    )
+    return files | {
+        "config.yaml": ("# To run this again: soda run config=config.yaml\n" + yaml_text(config)).encode()
+    }
+
+
+def arrays(solution: Solution) -> dict[str, Array]:
+    approximation = solution.approximation
+    named = {
+        "format_version": np.array(FORMAT_VERSION),
+        "seeds": np.array([run.seed for run in solution.runs]),
+    }
+    for index, (role, types, bids) in enumerate(
+        zip(approximation.game.roles, approximation.types, approximation.bids, strict=True)
+    ):
+        own = {
+            "types": types.points,
+            "prior": types.mass,
+            "cells": np.stack([types.lower, types.upper], axis=1),
+            "bids": bids.points,
+            "exit": np.array(np.nan if bids.exit is None else bids.exit),
+            "strategy": np.stack([run.strategies[index] for run in solution.runs]),
+        }
+        named |= {f"{role.name}.{name}": array for name, array in own.items()}
+    return named
+
+
+def save(solution: Solution, folder: Path, plot: bool, overwrite: bool) -> None:
+    require_free(folder, FILES + DERIVED, overwrite)
+    game, archive = solution.approximation.game, io.BytesIO()
+    np.savez(archive, **arrays(solution))  # type: ignore[arg-type]
+    files = {
+        "runs.csv": csv_bytes(solution.rows),
+        "summary.csv": csv_bytes(tables.summary_rows(solution.rows)),
+        "bids.csv": csv_bytes(tables.bid_rows(game, solution.profile)),
+        "bid_distribution.csv": csv_bytes(tables.distribution_rows(game, solution.profile)),
+        "history.csv": csv_bytes(tables.history_rows(solution.runs)),
+        "strategies.npz": archive.getvalue(),
+    }
+    if plot:
+        from soda_cli.results.drawing import png
+        from soda_cli.results.strategy_plot import strategy_figure
+
+        files["strategy.png"] = png(strategy_figure(solution))
+    write_files(folder, files | config_files(game, solution.settings))
+    for name in set(DERIVED) - files.keys():  # they describe the result that was replaced
+        (folder / name).unlink(missing_ok=True)
+
+
+def is_complete(folder: Path) -> bool:
+    return all((folder / name).is_file() and (folder / name).stat().st_size for name in FILES)
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """A saved config without its version stamps."""
+    config = schema.keyed(read_yaml(path), str(path))
+    check_format(config, path)
+    if "game" not in config:
+        raise InputError(f"{path} has no key 'game'. For a game file, use game={path}.")
+    return {key: value for key, value in config.items() if key not in ("format_version", "soda_version")}
+
+
+def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
+    """The grids come from the folder, so they are the saved ones whatever this release would choose."""
+    if not (folder / "config.yaml").is_file():
+        hint = (
+            "It holds a sweep: name one of its job folders"
+            if (folder / "sweep.yaml").is_file()
+            else "Check the path"
+        )
+        raise InputError(f"{folder} is not a result folder: it has no config.yaml. {hint}.")
+    config = read_config(folder / "config.yaml")
+    game = GameReader(folder, mechanisms).game(config.pop("game"))
+    settings = read_settings(config, game)
+    try:
+        with np.load(folder / "strategies.npz", allow_pickle=False) as archive:
+            approximation, strategies = _saved_game(game, archive)
+        rows, history = read_rows(folder / "runs.csv"), read_rows(folder / "history.csv")
+        runs = []
+        for index, seed in enumerate(settings.seeds):
+            own = [row for row in rows if row["seed"] == seed]
+            losses, utilities = np.array([[row["rel_loss"], row["utility"]] for row in own]).T
+            past = np.array([row["rel_loss"] for row in history if row["seed"] == seed])
+            played = [strategy[index] for strategy in strategies]
+            runs.append(
+                Run(
+                    seed,
+                    own[0]["method"],
+                    played,
+                    losses,
+                    utilities,
+                    own[0]["iterations"],
+                    past,
+                    own[0]["seconds"],
+                )
+            )
+    except (OSError, EOFError, LookupError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"the result in {folder} is damaged or incomplete ({error}). Run its config.yaml again."
+        ) from None
+    return Solution(approximation, settings, tuple(runs), rows)
+
+
+def _saved_game(game: Game, archive: Any) -> tuple[Approximation, list[Array]]:
+    types, bids, strategies = [], [], []
+    for role in game.roles:
+        points, mass, cells, offers, out, strategy = (
+            archive[f"{role.name}.{name}"] for name in ("types", "prior", "cells", "bids", "exit", "strategy")
+        )
+        if strategy.shape[1:] != (len(points), len(offers)) or not np.allclose(strategy.sum(-1), 1):
+            raise ValueError(f"the strategy of {role.name} does not fit its grids")
+        types.append(
+            TypeGrid(cells[:, 0], cells[:, 1], points, mass, role.prior if game.correlation.private else None)
+        )
+        axes = tuple(np.unique(column) for column in offers.reshape(len(offers), -1).T)
+        bids.append(BidGrid(axes, None if np.isnan(out) else float(out)))
+        strategies.append(strategy)
+    utilities = tuple(role.utility for role in game.roles)
+    return Approximation(game, tuple(types), tuple(bids), utilities, game.tie_breaking), strategies

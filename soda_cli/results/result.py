@@ -1,0 +1,84 @@
+"""What solving a game returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from soda_cli.arrays import Array
+from soda_cli.config.settings import Settings
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.evaluation.behaviour import GridStrategy, Reference, grid_profile
+from soda_cli.learners.loop import Run
+from soda_cli.model.game import Game
+from soda_cli.results import folder, tables
+from soda_cli.results.files import Rows
+from soda_cli.results.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+def frame(rows: Rows) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A solved game. Each table is a fresh DataFrame with the columns of the CSV file of that name."""
+
+    _solution: Solution = field(repr=False)
+
+    @property
+    def game(self) -> Game:
+        return self._solution.approximation.game
+
+    @property
+    def converged(self) -> bool:
+        """Whether every run reached `tol`."""
+        return all(row["converged"] for row in self._solution.rows)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._solution.warnings
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return frame(self._solution.rows)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return frame(tables.summary_rows(self._solution.rows))
+
+    @property
+    def bids(self) -> pd.DataFrame:
+        return frame(tables.bid_rows(self.game, self._solution.profile))
+
+    @property
+    def bid_distribution(self) -> pd.DataFrame:
+        return frame(tables.distribution_rows(self.game, self._solution.profile))
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return frame(tables.history_rows(self._solution.runs))
+
+    @property
+    def strategies(self) -> dict[str, Array]:
+        """The arrays of strategies.npz."""
+        return {name: array.copy() for name, array in folder.arrays(self._solution).items()}
+
+    def plot(self) -> Figure:
+        from soda_cli.results.strategy_plot import strategy_figure
+
+        return strategy_figure(self._solution)
+
+    def save(self, out: str | Path, *, plot: bool = True, overwrite: bool = False) -> None:
+        folder.save(self._solution, Path(out), plot, overwrite)
+
+    def __repr__(self) -> str:
+        solution = self._solution
+        return f"<Result of {self.game.name}: {len(solution.runs)} run(s), lowest loss {solution.best.losses.max():.1e}>"

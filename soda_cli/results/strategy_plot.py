@@ -1,0 +1,157 @@
+"""strategy.png: bids against types, the known equilibrium if any, and the loss over iterations."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from soda_cli.evaluation.behaviour import GridStrategy, Reference
+from soda_cli.model.game import Game
+from soda_cli.results import drawing
+from soda_cli.results.solution import Solution
+from soda_cli.results.tables import bid_quantile
+
+_MOST_DISTRIBUTIONS = 7
+
+
+def type_label(game: Game) -> str:
+    sellers = sum(game.mechanism.sells(role.name) for role in game.roles)
+    if not game.correlation.private:
+        return "signal"
+    return "value" if not sellers else "cost" if sellers == len(game.roles) else "value or cost"
+
+
+def bid_label(game: Game, part: int) -> str:
+    name = game.mechanism.components[part]
+    return name if name == "bid" else f"{drawing.text(name)} bid"
+
+
+def draw_strategy(axis: Axes, strategy: GridStrategy, part: int, colour: Any, label: str) -> None:
+    """The mean bid with its 5% to 95% band; for atoms, a dot for each bid with area by its probability."""
+    types, enters = strategy.types, strategy.stay_out <= 0.5
+    atoms, chances = types.lower == types.upper, strategy.part(part)
+    if (~atoms).any():
+        spread = [bid_quantile(strategy, part, level)[~atoms] for level in (0.05, 0.95)]
+        bidding = (strategy.stay_out < 0.05)[~atoms]
+        axis.fill_between(types.points[~atoms], *spread, where=bidding, color=colour, alpha=0.2, linewidth=0)
+        means = np.where(enters, strategy.means[:, part], np.nan)
+        axis.plot(types.points[~atoms], means[~atoms], color=colour, linewidth=1.8, label=label)
+    cells, bids = np.nonzero(
+        (chances > 1e-3) & atoms[:, None] & (strategy.bids.axes[part] != strategy.bids.exit)
+    )
+    if len(cells):
+        where = types.points[cells], strategy.bids.axes[part][bids]
+        axis.scatter(
+            *where,
+            s=3 + 70 * chances[cells, bids],
+            color=colour,
+            linewidth=0,
+            label=label if atoms.all() else None,
+        )
+    if not enters.all():  # along the bottom, wherever the exit bid may lie
+        out, shown = types.points[~enters], "stays out" not in axis.get_legend_handles_labels()[1]
+        axis.plot(
+            out,
+            np.full(len(out), 0.015),
+            "|",
+            color=colour,
+            markersize=4,
+            label="stays out" if shown else None,
+            transform=axis.get_xaxis_transform(),
+        )
+        axis.update_datalim(np.column_stack([out, out]), updatey=False)
+        axis.autoscale_view()
+
+
+def draw_known(
+    axis: Axes, reference: Reference, role: int, strategy: GridStrategy, part: int, label: str | None
+) -> None:
+    if reference.equilibrium.mixes is not None:
+        return
+    cells = strategy.types
+    types = np.unique(np.linspace(cells.lower, cells.upper, 5))
+    bids = reference.equilibrium.bid(role, types, types)[:, part]
+    bids = np.where(
+        reference.matters(role, types) & (bids <= strategy.bids.axes[part][-1] * 1.001), bids, np.nan
+    )
+    marks = (
+        {"marker": "_", "markersize": 14, "linestyle": "none"} if (cells.lower == cells.upper).all() else {}
+    )
+    axis.plot(types, bids, **drawing.KNOWN | marks, label=label)
+
+
+def _mixing_atoms(profile: list[GridStrategy]) -> list[tuple[int, int]]:
+    """(role, cell) of the likeliest atoms that spread their bids."""
+    found = [
+        (strategy.types.mass[cell], role, int(cell))
+        for role, strategy in enumerate(profile)
+        for cell in np.flatnonzero(
+            (strategy.types.lower == strategy.types.upper) & (strategy.rows.max(1) < 0.9)
+        )
+    ]
+    return sorted((role, cell) for _, role, cell in sorted(found, reverse=True)[:_MOST_DISTRIBUTIONS])
+
+
+def _draw_distributions(axis: Axes, solution: Solution, reference: Reference | None) -> None:
+    game, profile = solution.approximation.game, solution.profile
+    for index, (role, cell) in enumerate(_mixing_atoms(profile)):
+        strategy, part = profile[role], len(game.mechanism.components) - 1
+        own = strategy.types.points[cell]
+        label = (
+            f"{drawing.text(game.roles[role].name)}, " * (len(profile) > 1) + f"{type_label(game)} {own:g}"
+        )
+        axis.step(
+            strategy.bids.axes[part],
+            strategy.part(part)[cell].cumsum(),
+            where="post",
+            color=drawing.colour(index),
+            label=label,
+        )
+        if reference is not None and reference.equilibrium.mixes is not None:
+            draws = np.linspace(0, 1, 101)
+            bids = reference.rule(role)(np.full(101, own), draws)[:, part]
+            axis.plot(bids, draws, **drawing.KNOWN, label=None if index else "known equilibrium")
+    axis.set(xlabel="bid", ylabel="probability of this bid or less", title="Bid distribution")
+    drawing.legend(axis)
+
+
+def _draw_losses(axis: Axes, solution: Solution) -> None:
+    for run in solution.runs[:50]:
+        style = (
+            {"color": drawing.colour(0), "zorder": 3}
+            if run is solution.best
+            else {"color": "0.7", "linewidth": 0.7}
+        )
+        shown = "run shown" if run is solution.best and len(solution.runs) > 1 else None
+        axis.plot(np.maximum(run.history, 1e-16), label=shown, **style)  # type: ignore[arg-type]
+    if solution.settings.tol:
+        axis.axhline(solution.settings.tol, color="black", linestyle=":", linewidth=1, label="tolerance")
+    drawing.logarithmic(axis)
+    axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)  # type: ignore[call-arg]
+    axis.set(xlabel="iteration", ylabel="relative utility loss", title="Convergence")
+    drawing.legend(axis, loc="upper right")
+
+
+def strategy_figure(solution: Solution) -> Figure:
+    game, profile = solution.approximation.game, solution.profile
+    reference, parts = Reference.of(solution.approximation), len(game.mechanism.components)
+    mixing = bool(_mixing_atoms(profile))
+    unfinished = "" if solution.best.losses.max() < solution.settings.tol else ", not converged"
+    title = f"{drawing.text(game.name)} ({solution.settings.learner.method}{unfinished})"
+    figure, axes = drawing.panels(parts + mixing + 1, title=title)
+    for part, axis in enumerate(axes[:parts]):
+        for role, strategy in enumerate(profile):
+            label = drawing.text(game.roles[role].name) if len(profile) > 1 else "computed"
+            draw_strategy(axis, strategy, part, drawing.colour(role, len(profile)), label)
+        for role, strategy in enumerate(profile if reference else ()):
+            assert reference is not None
+            draw_known(axis, reference, role, strategy, part, None if role else "known equilibrium")
+        atoms_only = all((s.types.lower == s.types.upper).all() for s in profile)
+        heading = "Bids; dot area is probability" if atoms_only else "Mean bid, with 5% to 95% band"
+        axis.set(xlabel=type_label(game), ylabel=bid_label(game, part), title=heading)
+        drawing.legend(axis)
+    if mixing:
+        _draw_distributions(axes[parts], solution, reference)
+    _draw_losses(axes[-1], solution)
+    return figure

@@ -1,0 +1,103 @@
+"""The rows of a result's tables."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from soda_cli.config.settings import Settings
+from soda_cli.evaluation.behaviour import GridStrategy
+from soda_cli.evaluation.metrics import Metrics
+from soda_cli.learners.loop import Run
+from soda_cli.model.game import Game
+from soda_cli.results.files import Rows
+
+METRICS = (
+    "iterations",
+    "rel_loss",
+    "utility_loss",
+    "l2",
+    "l2_pure",
+    "utility",
+    "revenue",
+    "efficiency",
+    "seconds",
+)
+
+
+def run_rows(game: Game, settings: Settings, run: Run, metrics: Sequence[Metrics]) -> Rows:
+    rows = []
+    for role, loss, utility, measured in zip(game.roles, run.losses, run.utilities, metrics, strict=True):
+        figures = asdict(measured) | {"rel_loss": loss, "utility": utility, "seconds": run.seconds}
+        rows.append(
+            {"game": game.name, "learner": settings.learner.method, "seed": run.seed, "role": role.name}
+            | {"iterations": run.iterations, "converged": bool(run.losses.max() < settings.tol)}
+            | {name: float(figures[name]) for name in METRICS[1:]}
+            | {"method": run.method}
+        )
+    return rows
+
+
+def summary_rows(runs: Rows) -> Rows:
+    """A row a role. The standard deviation is the sample's, so it is empty for a single run."""
+    rows = []
+    for role in dict.fromkeys(run["role"] for run in runs):
+        own = [run for run in runs if run["role"] == role]
+        row: dict[str, Any] = {"game": own[0]["game"], "learner": own[0]["learner"], "role": role}
+        for name in METRICS:
+            values = np.array([run[name] for run in own], dtype=float)
+            row[f"{name}_mean"] = float(values.mean())
+            row[f"{name}_std"] = float(values.std(ddof=1)) if len(own) > 1 else np.nan
+        rows.append(row | {"converged_runs": sum(run["converged"] for run in own), "runs": len(own)})
+    return rows
+
+
+def history_rows(runs: Sequence[Run]) -> Rows:
+    return [
+        {"seed": run.seed, "iteration": iteration, "rel_loss": loss}
+        for run in runs
+        for iteration, loss in enumerate(run.history.tolist())
+    ]
+
+
+def bid_quantile(strategy: GridStrategy, part: int, level: float) -> np.ndarray:
+    return strategy.bids.axes[part][(strategy.part(part).cumsum(1) >= level).argmax(1)]
+
+
+def bid_rows(game: Game, profile: Sequence[GridStrategy]) -> Rows:
+    rows = []
+    for role, strategy in zip(game.roles, profile, strict=True):
+        for part, component in enumerate(game.mechanism.components):
+            columns = {
+                "type": strategy.types.points,
+                "bid": strategy.means[:, part],
+                "bid_q05": bid_quantile(strategy, part, 0.05),
+                "bid_q95": bid_quantile(strategy, part, 0.95),
+                "stay_out": strategy.stay_out.round(12),
+            }
+            for values in np.column_stack(list(columns.values())).tolist():
+                rows.append(
+                    {"role": role.name, "component": component} | dict(zip(columns, values, strict=True))
+                )
+    return rows
+
+
+def distribution_rows(game: Game, profile: Sequence[GridStrategy]) -> Rows:
+    """Every bid that a type makes with a probability of at least 1e-6."""
+    rows = []
+    for role, strategy in zip(game.roles, profile, strict=True):
+        for part, component in enumerate(game.mechanism.components):
+            chances = strategy.part(part)
+            cells, bids = np.nonzero(chances >= 1e-6)
+            found = zip(
+                strategy.types.points[cells],
+                strategy.bids.axes[part][bids],
+                chances[cells, bids],
+                strict=True,
+            )
+            rows += [
+                {"role": role.name, "component": component, "type": t, "bid": b, "probability": p}
+                for t, b, p in found
+            ]
+    return rows
