@@ -47,15 +47,48 @@ def sum_below(x: Array) -> Array:
         np.cumsum(x[..., :-1], axis=-1, out=result[..., 1:])
         return result
     blocks = x.reshape(runs, -1, _BLOCK)
-    carried = sum_below((blocks @ ones(_BLOCK)).reshape(runs, rows, -1))
     result = blocks @ _earlier(_BLOCK)
-    result += (carried @ _spread(size) if size <= 128 else carried.repeat(_BLOCK, -1)).reshape(result.shape)
-    return result.reshape(x.shape)
+    totals = (result[..., -1] + blocks[..., -1]).reshape(runs, rows, -1)
+    result = result.reshape(x.shape)
+    result += totals @ _earlier_blocks(size) if size <= 128 else sum_below(totals).repeat(_BLOCK, -1)
+    return result
 
 
 @cache
-def _spread(size: int) -> Array:
-    return np.eye(size // _BLOCK).repeat(_BLOCK, axis=1)
+def _earlier_blocks(size: int) -> Array:
+    return _earlier(size // _BLOCK).repeat(_BLOCK, axis=1)
+
+
+def along_rows(column: Array, width: int) -> Array:
+    """`column[run, row]`, repeated along each row. On short rows this and a plain operation beat broadcasting."""
+    return column[..., None].repeat(width, -1) if width <= 128 else column[..., None]
+
+
+class Banded:
+    """A matrix whose products skip the zeros at both ends of each block of rows."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.rows, self.blocks = len(matrix), []
+        height = max(16, len(matrix) // 8)
+        for top in range(0, len(matrix), height):
+            used = np.flatnonzero(matrix[top : top + height].any(0))
+            span = slice(used[0], used[-1] + 1) if len(used) else slice(0, 1)
+            self.blocks.append((slice(top, top + height), span, matrix[top : top + height, span].copy()))
+
+    def __matmul__(self, x: Array) -> Array:
+        """For `x[run, row, column]`."""
+        result = np.empty((len(x), self.rows, x.shape[2]))
+        for rows, span, block in self.blocks:
+            np.matmul(block, x[:, span], out=result[:, rows])
+        return result
+
+
+def keep_freed_memory() -> None:
+    """Stops glibc from returning each freed temporary to the system, which can triple an iteration's time.
+
+    It raises its thresholds for that once a large block has been freed. Untouched pages cost nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def midpoints(count: int) -> Array:

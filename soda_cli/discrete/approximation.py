@@ -10,6 +10,7 @@ from soda_cli.discrete.bid_grid import BidGrid, bid_grids
 from soda_cli.discrete.type_grid import TypeGrid, type_grid
 from soda_cli.model.correlation import BernoulliWeights
 from soda_cli.model.game import Game
+from soda_cli.model.mechanisms import MECHANISMS
 from soda_cli.model.utilities import Utility
 
 ABOUT_ZERO = 1e-9
@@ -71,6 +72,19 @@ class Approximation:
             gain = max(prize * types.upper[-1] - price[0], bids.entered()[-1] - prize * types.lower[0])
             scales.append(abs(utility(price + gain, price)[0]) or 1.0)
         return np.array(scales)
+
+    def utility_bound(self, role: int) -> float:
+        """No outcome's utility is further from 0. Infinite where a rule or a utility gives no such bound.
+
+        A built-in mechanism awards at most its top prize, at a price between 0 and the highest bid.
+        """
+        mechanism, utility = self.game.mechanism, self.utilities[role]
+        if type(mechanism) not in MECHANISMS.values() or utility.divides_by_payment:
+            return np.inf
+        value = (mechanism.awards or (1.0,))[0] * np.array([0.0, *self.game.type_span])[:, None]
+        price = np.array([0.0, *(end for grid in self.bids for end in (grid.table.min(), grid.table.max()))])
+        side = -1.0 if mechanism.sells(self.game.roles[role].name) else 1.0
+        return float(np.abs(utility(side * value, side * price)).max())
 
 
 def relative_loss(best: Array, utility: Array, scale: Array | float) -> Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, keep_freed_memory
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.dense import DenseGradient
 from soda_cli.discrete.fields import FIELDS
@@ -46,6 +46,7 @@ def gradient_form(approximation: Approximation, dense: bool = False) -> Callable
 
 
 def make_gradient(approximation: Approximation, dense: bool = False) -> Gradient:
+    keep_freed_memory()
     return gradient_form(approximation, dense)(approximation)
 
 

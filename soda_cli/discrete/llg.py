@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from soda_cli.arrays import Array, ones
+from soda_cli.arrays import Array, along_rows, ones
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.model.mechanisms.llg import TIE_SHARES, LocalLocalGlobal, compare
@@ -40,6 +40,7 @@ class LlgGradient:
         self.local_wins = (lead > 0) + local_share * (lead == 0)
         self.global_wins = ((lead < 0) + global_share * (lead == 0)).T.copy()
         self.at_own_bid = local_utility(local_values, bids)
+        self.same_value = (self.gamma / self.local_mass[:, None]).repeat(len(bids), axis=1)
         self.sums, self._skewed = sums, np.zeros(0)
         if self.payment == "first_price":
             self.global_table = global_utility(global_values, global_bids)
@@ -67,11 +68,15 @@ class LlgGradient:
         local, rival = strategies[self.local], strategies[1 - self.local].marginal(self.global_mass)
         own = partner = local.marginal(self.local_mass)  # [run, type or 1, bid]
         if self.gamma:
-            totals = 1.0 if local.totals is None else local.totals[..., None]
-            own = local.weights * (self.local_mass[:, None] / totals)
-            partner = local.weights * (self.gamma / totals) + (1 - self.gamma) * partner
+            width, totals = own.shape[-1], np.ones(1) if local.totals is None else local.totals
+            own = local.weights * along_rows(self.local_mass / totals, width)
+            partner = ((1 - self.gamma) * partner).repeat(len(self.local_mass), axis=1)
+            partner += own * self.same_value
 
-        local_gradient = self.at_own_bid * (partner @ _by_sum(rival @ self.local_wins).copy())
+        local_gradient = partner @ _by_sum(rival @ self.local_wins).copy()
+        local_gradient = np.multiply(
+            local_gradient, self.at_own_bid, out=local_gradient if self.gamma else None
+        )
         local_sums = self._distribution_of_sum(own, partner)
         if self.payment == "first_price":
             global_gradient = self.global_table * (local_sums @ self.global_wins)
@@ -83,16 +88,22 @@ class LlgGradient:
 
     def _discount(self, rival: Array) -> Array:
         """[run, partner's bid, own bid]"""
-        of_sum = rival @ self.slack_of_sum
+        of_sum, size = rival @ self.slack_of_sum, len(self.partner_lower)
         if self.payment == "nearest_zero":
             half = of_sum[..., ::2] / 2  # H(2 b) / 2
-            return np.where(self.partner_lower, _by_sum(of_sum) - half.mT, half)
-        other = rival @ self.slack
+            discount = _by_sum(of_sum).copy()
+            discount -= along_rows(half[:, 0], size)
+            np.copyto(discount, half, where=~self.partner_lower)
+            return discount
+        share = 1.0 if self.payment == "vcg" else 0.5
+        discount, other = _by_sum(share * of_sum).copy(), share * (rival @ self.slack)
         if self.payment == "nearest_bid":
-            return _by_sum(of_sum / 2) + _by_sum(other / 2)[:, ::-1]
-        if self.payment == "vcg":
-            return _by_sum(of_sum) - other.mT
-        return _by_sum(of_sum / 2) + (other / 2 - other.mT / 2)
+            discount += _by_sum(other)[:, ::-1].copy()
+            return discount
+        discount -= along_rows(other[:, 0], size)
+        if self.payment == "nearest_vcg":
+            discount += other.repeat(size, axis=1)
+        return discount
 
     def _distribution_of_sum(self, own: Array, partner: Array) -> Array:
         """Sums the joint distribution along its antidiagonals, by shifting row l by l places."""

@@ -1,6 +1,7 @@
 """From the terms that a role faces to its expected utility by value and bid."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -10,17 +11,12 @@ from soda_cli.model.utilities import Utility
 
 
 def expected_allocation(terms: Sequence[Term]) -> Array:
-    return _added([term.total(np.float64(term.allocation)) for term in terms if term.allocation])
+    shares = [(term, term.allocation) for term in terms if term.allocation]
+    return reduce(np.add, [term.total(None if share == 1 else np.array(share)) for term, share in shares])
 
 
 def expected_payment(terms: Sequence[Term]) -> Array:
-    return _added([term.total(term.payment) for term in terms])
-
-
-def _added(parts: list[Array]) -> Array:
-    for part in parts[1:]:
-        parts[0] += part
-    return parts[0]
+    return reduce(np.add, [term.total(term.payment) for term in terms])
 
 
 class Payoffs:
@@ -43,5 +39,10 @@ class Payoffs:
             # c = value * allocation - payment has rank two.
             moments = np.concatenate([expected_allocation(terms), expected_payment(terms)], axis=1)
             return self._basis @ np.ascontiguousarray(moments[..., self.columns])
-        parts = [term.total(table) for term, table in zip(terms, self.tables(terms), strict=True)]
-        return np.ascontiguousarray(_added(parts)[..., self.columns])
+        total, *others = [
+            term.total(table if term.allocation else table[0])  # a loser's utility is the same for all values
+            for term, table in zip(terms, self.tables(terms), strict=True)
+        ]
+        for other in others:
+            total += other
+        return np.ascontiguousarray(total[..., self.columns])

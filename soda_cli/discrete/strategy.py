@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, along_rows
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,9 @@ class Strategy:
     @cached_property
     def rows(self) -> Array:
         """[run, type, bid]: the probability of a bid, given the type."""
-        return self.weights if self.totals is None else self.weights * (1 / self.totals)[..., None]
+        if self.totals is None:
+            return self.weights
+        return self.weights * along_rows(1 / self.totals, self.weights.shape[-1])
 
     def marginal(self, mass: Array) -> Array:
         """[run, 1, bid]: the distribution of bids when types have the probabilities `mass`."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, Banded
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.fields import FIELDS
 from soda_cli.discrete.fields.base import Field, Group
@@ -57,7 +57,11 @@ class CommonValues:
     def __init__(self, approximation: Approximation) -> None:
         game, cells = approximation.game, len(approximation.types[0])
         mixture = signal_mixture(game, cells, approximation.exact)
-        self.field, self.given, self.posterior = _field(approximation), mixture.given, mixture.posterior
+        self.field, self.given, self.posterior = (
+            _field(approximation),
+            Banded(mixture.given),
+            Banded(mixture.posterior),
+        )
         self.payoffs = [
             Payoffs(utility, common_values(game, cells), columns)
             for utility, columns in zip(approximation.utilities, self.field.columns, strict=True)
@@ -78,7 +82,9 @@ class AffiliatedPair:
         value = conditional * (signals[:, None] + signals) / 2
         self.field = _field(approximation)
         weights = [utility.weights or (0.0, 0.0) for utility in approximation.utilities]
-        self.products = [(on_value * value, on_payment * conditional) for on_value, on_payment in weights]
+        self.products = [
+            (Banded(on_value * value), Banded(on_payment * conditional)) for on_value, on_payment in weights
+        ]
 
     def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
         faced, gradients = self.field([strategy.rows for strategy in strategies]), []

@@ -15,7 +15,7 @@ from soda_cli.discrete.fields.base import Term
 from soda_cli.discrete.structured import PrivateValues
 from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.precision import Precision
-from soda_cli.learners.rules import softmax
+from soda_cli.learners.logits import softmax
 
 _NUDGE = 1e-8
 _UNIT = 16.0

@@ -15,7 +15,7 @@ from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.precision import Precision
-from soda_cli.learners.rules import softmax
+from soda_cli.learners.logits import softmax
 
 _KRYLOV_ENTRIES = 20_000_000
 

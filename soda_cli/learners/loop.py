@@ -76,7 +76,10 @@ class Dynamics:
     ) -> None:
         self.approximation, self.gradient, self.beta, self.t = approximation, gradient, beta, 0
         self.eta0 = np.broadcast_to(np.minimum(eta0, _LARGEST_STEP), len(start)).tolist()
-        self.rules = [rule(rows, types.mass) for rows, types in zip(start, approximation.types, strict=True)]
+        self.rules = [
+            rule(rows, approximation.types[role].mass, approximation.utility_bound(role))
+            for role, rows in enumerate(start)
+        ]
 
     @property
     def strategies(self) -> list[Strategy]:

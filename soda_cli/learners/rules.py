@@ -8,12 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from soda_cli.arrays import Array, ones, row_argmax
+from soda_cli.arrays import Array
 from soda_cli.discrete.strategy import Strategy
+from soda_cli.learners.logits import Logits
 from soda_cli.learners.projection import project
-
-LOWEST_LOGIT = -200.0
-"""Relative to the row's largest. Anything lower leads to subnormal products, which are very slow."""
 
 
 class Rule:
@@ -22,9 +20,9 @@ class Rule:
     moves_mass: ClassVar[bool] = False
     """Whether a step is measured against a row's mass, so that it must shrink with the type cells."""
 
-    def __init__(self, start: Array, mass: Array) -> None:
-        """`start` has rows that sum to 1; `mass` is the probability of each type."""
-        self.state, self.mass = start, mass
+    def __init__(self, start: Array, mass: Array, bound: float) -> None:
+        """`start` has rows that sum to 1; `mass` is the probability of each type; |c| <= `bound`."""
+        self.state, self.mass, self.bound = start, mass, bound
         self.strategy = Strategy(start)
 
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:
@@ -36,26 +34,20 @@ class Rule:
 
 
 class SodaEntropic(Rule):
-    """s <- s * exp(eta c), rows rescaled. The state is log s."""
+    """s <- s * exp(eta c), rows rescaled; that is, log s <- log s + eta c."""
 
     default_steps = (20.0, 0.05)
 
-    def __init__(self, start: Array, mass: Array) -> None:
-        super().__init__(start, mass)
-        self.state = np.log(start)
+    def __init__(self, start: Array, mass: Array, bound: float) -> None:
+        super().__init__(start, mass, bound)
+        self.log_s = Logits(np.log(start))
 
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:
         c *= eta
-        self.state += c
-        self.strategy = softmax(self.state, out=c)
+        self.strategy = self.log_s.add(c, eta * self.bound)
 
-
-def softmax(logits: Array, out: Array | None = None) -> Strategy:
-    """exp(logits), with rows left to be rescaled. Shifts each row of `logits` to a largest entry of 0."""
-    logits -= logits.take(row_argmax(logits))[..., None]
-    weights = np.maximum(logits, LOWEST_LOGIT, out=out)
-    np.exp(weights, out=weights)
-    return Strategy(weights, weights @ ones(weights.shape[-1]))
+    def keep(self, runs: Array) -> None:
+        self.log_s.keep(runs)
 
 
 class _Euclidean(Rule):
@@ -79,8 +71,8 @@ class SodaEuclidean(_Euclidean):
 
     default_steps = (0.1, 0.05)
 
-    def __init__(self, start: Array, mass: Array) -> None:
-        super().__init__(start, mass)
+    def __init__(self, start: Array, mass: Array, bound: float) -> None:
+        super().__init__(start, mass, bound)
         self.state = np.zeros(start.shape)
 
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:
@@ -94,8 +86,8 @@ class SomaEuclidean(_Euclidean):
 
     default_steps = (0.5, 0.5)
 
-    def __init__(self, start: Array, mass: Array) -> None:
-        super().__init__(start, mass)
+    def __init__(self, start: Array, mass: Array, bound: float) -> None:
+        super().__init__(start, mass, bound)
         self.state = start * mass[:, None]
 
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:

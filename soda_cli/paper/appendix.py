@@ -99,7 +99,7 @@ def variational_stability() -> Figure:
     def squares(axis: int, chosen: Array, colour: str, label: str) -> None:
         values, bids = np.nonzero(chosen)
         axes[axis].scatter(
-            found.points[values], found.points[bids], marker="s", s=40, color=colour, label=label
+            found.points[values], found.points[bids], marker="s", s=16, color=colour, label=label
         )
 
     for index, name in enumerate(("ceiling", "floor")):

@@ -30,7 +30,8 @@ class Counterexample:
         return 2 * (self.utility("collusive", "collusive") - self.utility(equilibrium, "collusive"))
 
 
-def counterexample(size: int = 21) -> Counterexample:
+def counterexample(size: int = 41) -> Counterexample:
+    """On coarse grids, such as 21 points, lost ties cost the colluders so much that the inequality fails."""
     points, steps = np.linspace(0, 1, size), np.arange(size)
     prior = {"name": "discrete", "values": points.tolist()}
     game = load_game("fpsb", {"bidders.all.prior": prior, "discretization.bids": size})

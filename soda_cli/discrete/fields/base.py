@@ -25,9 +25,14 @@ class Term(NamedTuple):
     rival_priced: bool = False
     factor: Array | None = None
 
-    def total(self, amounts: Array) -> Array:
-        """For each own bid, the expectation of `amounts`, which go with `payment`."""
-        result = self.probability * amounts
+    def total(self, amounts: Array | None) -> Array:
+        """For each own bid, the expectation of `amounts`, which go with `payment`. None stands for 1."""
+        result = self.probability
+        if amounts is not None and amounts.ndim == 2 and len(amounts) > result.shape[1]:
+            result = result.repeat(len(amounts), axis=1)  # faster than broadcasting
+            result *= amounts
+        elif amounts is not None:
+            result = result * amounts
         if self.rival_priced:
             result = sum_below(result)
         return result if self.factor is None else result * self.factor

@@ -1,0 +1,53 @@
+# Every target sets up .venv first. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+VENV ?= .venv
+OUT ?= results
+BIN := $(VENV)/bin
+SODA := $(BIN)/soda
+EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
+
+.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto docs $(EXPERIMENTS)
+
+demo: setup
+	$(SODA) run game=llg_nvcg learner=soda_entropic
+
+setup: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.developer: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+test: lint wheel
+	$(BIN)/pytest --quiet --numprocesses 2
+
+lint: $(VENV)/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(VENV)/.developer
+	$(BIN)/python tests/check_wheel.py
+
+tables figures $(EXPERIMENTS): setup
+	$(SODA) reproduce $@ out="$(OUT)" $(ARGS)
+
+paper: setup
+	$(SODA) reproduce all out="$(OUT)" $(ARGS)
+	$(SODA) reproduce check out="$(OUT)"
+
+check-paper: setup
+	$(SODA) reproduce check out="$(OUT)"
+
+bench: setup
+	$(BIN)/python benchmarks/speed.py "$(OUT)/benchmarks" $(ARGS)
+
+bench-auto: setup
+	$(BIN)/python benchmarks/convergence.py "$(OUT)/benchmarks" $(ARGS)
+
+docs: setup
+	$(BIN)/python docs/generate.py
