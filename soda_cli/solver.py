@@ -4,7 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from soda_cli.config.settings import WITH_STEPS, Settings
-from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.approximation import ABOUT_ZERO, Approximation
 from soda_cli.discrete.gradient import batch_size, make_gradient, require_memory
 from soda_cli.evaluation.behaviour import Reference
 from soda_cli.evaluation.edges import edge_warnings
@@ -18,6 +18,11 @@ from soda_cli.learners.search import Search
 from soda_cli.model.game import Game
 from soda_cli.results.solution import Solution
 from soda_cli.results.tables import run_rows
+
+_NOTHING_AT_STAKE = (
+    "every role's utility is about 0, so a small loss says little. If bidders should gain, the grid is too "
+    "coarse for them: try tie_breaking: random, no bid_range, or more types and bids."
+)
 
 
 def discretize(game: Game, settings: Settings) -> Approximation:
@@ -42,6 +47,8 @@ def solve_game(game: Game, settings: Settings, progress: Progress = lambda done,
         ]
         del measure
         edges = edge_warnings(approximation, min(runs, key=lambda run: run.losses.max()).strategies)
+    if all((np.abs(run.utilities) < 10 * ABOUT_ZERO * approximation.payoff_scales).all() for run in runs):
+        edges.append(_NOTHING_AT_STAKE)
     return Solution(approximation, settings, tuple(runs), rows, (*_learner_warnings(settings, runs), *edges))
 
 

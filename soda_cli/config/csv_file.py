@@ -5,18 +5,20 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
 from soda_cli.arrays import Array
 from soda_cli.config.numbers import is_number, parse_numbers
 from soda_cli.config.text import decode, normal_name
-from soda_cli.errors import InputError, shown, unknown
+from soda_cli.errors import InputError, shown
 
 MAX_MB = 200
 MAX_ROWS = 10_000_000
 
 _DELIMITERS = "\t;|,"
+_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt", "average", "mean"}
 _HEAD = 100
 """The header must stand within this many rows that are not empty."""
 
@@ -46,7 +48,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if "".join(row).strip() and not (row[0].startswith("#") and not any(row[1:])):
+            if "".join(row).strip() and not (row[0].startswith("# ") and not any(row[1:])):
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes.") from None
@@ -91,7 +93,12 @@ def read_table(data: bytes, path: Path, required: Sequence[str], optional: Seque
         names = _head_names(text, path)[1]
         if not names:
             raise InputError(f"{path} has no header. Add a first row with: {', '.join(required)}.")
-        raise unknown("column", next((n for n in required if n not in names), required[0]), names, str(path))
+        missing = next((name for name in required if name not in names), required[0])
+        nearest = "".join(f" Did you mean '{name}'?" for name in get_close_matches(missing, names, n=1))
+        raise InputError(
+            f"{path} has no column {shown(missing)}; it has {', '.join(name[:40] for name in names[:30])}."
+            f"{nearest or ' Add it, or correct the name.'}"
+        )
     return _read_body(text, path, *header, [*required, *optional])
 
 
@@ -128,9 +135,14 @@ def _read_body(
                 f"{path}, line {line}: the row has more cells than the header's {width}. {hint}."
             )
         lines.append(line)
+        last = row
         for position, cells in picks:
             cells.append(row[position].strip() if position < len(row) else "")
     if not lines:
         raise InputError(f"{path} has no rows of data. Add some under the header.")
+    if "role" not in wanted and (
+        label := _TOTALS.intersection(normal_name(cell).rstrip(":") for cell in last)
+    ):
+        raise InputError(f"{path}, line {lines[-1]}: this row is a {label.pop()}, not a value. Delete it.")
     plain = delimiter == "," or (len(names) == 1 and not re.search(r"\d,\d", text))
     return Table(path, {names[position]: cells for position, cells in picks}, lines, plain)

@@ -23,7 +23,7 @@ class Deviation:
     types: Array
     gains: Array
     bids: Array
-    """[type, part]: the mean bid under the profile."""
+    """[type, part]: the mean bid under the profile; NaN where it does not meet the reserve."""
     best_bids: Array
     searched_bids: int
 
@@ -37,11 +37,13 @@ def deviations(coarse: Approximation, profile: Sequence[Rule]) -> list[Deviation
     for index, role in enumerate(coarse.game.roles):
         types, grid = fine.approximation.types[index], fine.approximation.bids[index]
         gradient, utility, bids = fine.gradients[index], fine.utility(index), fine.rows[index] @ grid.table
-        best = gradient.max(1)
+        best, side = gradient.max(1), -1 if coarse.game.mechanism.sells(role.name) else 1
         # Of the best responses, show the one nearest to the strategy.
         as_good = gradient >= (best - 1e-9 * np.abs(best))[:, None]
         distance = sum(np.abs(grid.table[:, part] - bids[:, part, None]) for part in range(bids.shape[1]))
         best_bids = grid.table[np.where(as_good, distance, np.inf).argmin(1)]
+        for shown in (bids, best_bids):
+            shown[~coarse.game.mechanism.accepts(shown * (1 + 1e-12 * side), role.name)] = np.nan
         gains = np.maximum(best - utility, 0.0)
         relative = float(relative_loss(types.mass @ best, types.mass @ utility, coarse.payoff_scales[index]))
         found.append(

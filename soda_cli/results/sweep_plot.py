@@ -27,7 +27,7 @@ def sweep_figure(summary: Rows, key: str, others: Sequence[str]) -> Figure:
             axis.errorbar(
                 xs, means, np.nan_to_num(spread), label=drawing.text(label) if label else None, **style
             )
-        axes[2].plot(xs, [max(1e-16, *(row["rel_loss_mean"] for row in jobs[x])) for x in xs], **style)
+        axes[2].plot(xs, [max(1e-9, *(row["rel_loss_mean"] for row in jobs[x])) for x in xs], **style)
     for axis, name in zip(axes, ("revenue", "efficiency", "relative utility loss"), strict=True):
         axis.set(xlabel=drawing.text(key.rsplit(".", 1)[-1]), ylabel=name)
         if min(values := [row[key] for row in summary]) > 0 and max(values) >= 100 * min(values):

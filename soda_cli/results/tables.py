@@ -24,6 +24,7 @@ METRICS = (
     "efficiency",
     "seconds",
 )
+_DUST = 1e-35  # what is left of a zero when no bid has a probability of exactly 0
 
 
 def run_rows(game: Game, settings: Settings, run: Run, metrics: Sequence[Metrics]) -> Rows:
@@ -33,7 +34,7 @@ def run_rows(game: Game, settings: Settings, run: Run, metrics: Sequence[Metrics
         rows.append(
             {"game": game.name, "learner": settings.learner.method, "seed": run.seed, "role": role.name}
             | {"iterations": run.iterations, "converged": bool(run.losses.max() < settings.tol)}
-            | {name: float(figures[name]) for name in METRICS[1:]}
+            | {name: 0.0 if abs(figures[name]) < _DUST else float(figures[name]) for name in METRICS[1:]}
             | {"method": run.method}
         )
     return rows

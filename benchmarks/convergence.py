@@ -1,0 +1,102 @@
+"""`make bench-auto`: what the `auto` learner reaches, and how fast."""
+
+import argparse
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from random_games import random_game
+from tqdm import tqdm
+
+import soda_cli
+from soda_cli.results.files import csv_bytes, write_files
+
+GAMMA = ("correlation.gamma", (0.1, 0.5, 0.9))
+RHO = ("bidders.all.utility.rho", (0.5, 0.7, 0.9))
+R = ("mechanism.r", (0.5, 1, 1.5))
+SINGLE_ITEM = {
+    "fpsb": None,
+    "common_value": None,
+    "affiliated_values": None,
+    "fpsb_risk": RHO,
+    "all_pay_risk": RHO,
+    "tullock": R,
+    "tullock_asymmetric": R,
+    "fpsb_asymmetric": None,
+}
+COMBINATORIAL = dict.fromkeys(("llg_nz", "llg_nvcg", "llg_nb", "llg_first_price"), GAMMA) | dict.fromkeys(
+    ("split_award_uniform", "split_award_gaussian")
+)
+
+
+def cases() -> Iterator[tuple[str, dict[str, Any], float]]:
+    for tol, games in ((1e-4, SINGLE_ITEM | COMBINATORIAL), (1e-6, SINGLE_ITEM)):
+        for name, varied in games.items():
+            for changes in [{varied[0]: value} for value in varied[1]] if varied else [{}]:
+                yield name, changes, tol
+    yield "fpsb_asymmetric", {"discretization.types": 128, "discretization.bids": 128}, 1e-4
+    for count in (5, 10):
+        for ties in ("lose", "random"):
+            yield "fpsb", {"bidders.all.count": count, "tie_breaking": ties}, 1e-4
+
+
+def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any]:
+    """The worst figure over ten seeds and all roles."""
+    game = soda_cli.load_game(name, changes)
+    runs = [
+        row for seed in range(10) for row in soda_cli.solve(game, tol=tol, seed=seed).runs.to_dict("records")
+    ]
+    setting = " ".join(f"{key.rsplit('.', 1)[-1]}={value}" for key, value in changes.items())
+    worst = {
+        column: float(f"{max(run[column] for run in runs):.3g}")
+        for column in ("rel_loss", "l2", "l2_pure", "seconds")
+    }
+    converged = len({run["seed"] for run in runs} - {run["seed"] for run in runs if not run["converged"]})
+    return {
+        "game": name,
+        "setting": setting,
+        "tol": tol,
+        "method": runs[0]["method"],
+        "converged_seeds": converged,
+    } | worst
+
+
+def drawn_game(seed: int) -> dict[str, Any]:
+    data = random_game(seed)
+    result = soda_cli.solve(data)
+    runs = result.runs
+    return {
+        "seed": seed,
+        "mechanism": data["mechanism"]["name"],
+        "bidders": len(data["bidders"]),
+        "method": runs.method[0],
+        "converged": result.converged,
+        "rel_loss": float(f"{runs.rel_loss.max():.3g}"),
+        "seconds": float(f"{runs.seconds[0]:.3g}"),
+        "edge_warnings": sum("edge" in warning for warning in result.warnings),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument(
+        "--first-seed", type=int, default=1000 + secrets.randbelow(10**9), help="default: a fresh one"
+    )
+    arguments = parser.parse_args()
+    listed = [listed_game(*case) for case in tqdm(list(cases()), "listed games")]
+    seeds = range(arguments.first_seed, arguments.first_seed + 100)
+    drawn = [drawn_game(seed) for seed in tqdm(seeds, "random games")]
+    write_files(arguments.out, {"auto_listed.csv": csv_bytes(listed), "auto_random.csv": csv_bytes(drawn)})
+    print(
+        f"{sum(row['converged_seeds'] == 10 for row in listed)} of {len(listed)} listed cases converged for all seeds."
+    )
+    print(f"{sum(row['converged'] for row in drawn)} of 100 random games converged, from seed {seeds[0]}.")
+    for row in drawn:
+        if not row["converged"]:
+            print("failed:", row)
+
+
+if __name__ == "__main__":
+    main()
