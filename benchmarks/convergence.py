@@ -89,9 +89,7 @@ def main() -> None:
     seeds = range(arguments.first_seed, arguments.first_seed + 100)
     drawn = [drawn_game(seed) for seed in tqdm(seeds, "random games")]
     write_files(arguments.out, {"auto_listed.csv": csv_bytes(listed), "auto_random.csv": csv_bytes(drawn)})
-    print(
-        f"{sum(row['converged_seeds'] == 10 for row in listed)} of {len(listed)} listed cases converged for all seeds."
-    )
+    print(f"{sum(row['converged_seeds'] == 10 for row in listed)} of {len(listed)} listed cases converged.")
     print(f"{sum(row['converged'] for row in drawn)} of 100 random games converged, from seed {seeds[0]}.")
     for row in drawn:
         if not row["converged"]:

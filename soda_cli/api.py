@@ -50,7 +50,8 @@ def solve(game: GameLike, learner: str = "auto", **settings: Any) -> Result:
     """Solves a game. `settings` are config keys (runs, seed, tol, ...) and the learner's own (eta0, ...)."""
     game = _game(game)
     own = {key: settings.pop(key) for key in ("eta0", "beta", "max_seconds") if key in settings}
-    return Result(solve_game(game, read_settings(settings | {"learner": {"method": learner, **own}}, game)))
+    settings["learner"] = own | {"method": learner}
+    return Result(solve_game(game, read_settings(settings, game)))
 
 
 def load_result(path: str | Path, *, plugins: Sequence[Plugin] = ()) -> Result:

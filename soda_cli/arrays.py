@@ -60,7 +60,7 @@ def _earlier_blocks(size: int) -> Array:
 
 
 def along_rows(column: Array, width: int) -> Array:
-    """`column[run, row]`, repeated along each row. On short rows this and a plain operation beat broadcasting."""
+    """`column[run, row]`, repeated along each row. On short rows that is faster than broadcasting."""
     return column[..., None].repeat(width, -1) if width <= 128 else column[..., None]
 
 

@@ -82,12 +82,12 @@ def _learner_warnings(settings: Settings, runs: list[Run]) -> list[str]:
     if not len(missed) or settings.tol == 0:
         return warnings
     if settings.deterministic:
-        other = "learner=auto" if learner.method == "logit_path" else "tie_breaking: random"
+        other = "learner=auto" if learner.method == "logit_path" else "random ties"
         return [
             *warnings,
-            f"{learner.method} did not converge: the best loss it saw is {missed[0]:.1e}, against tol = {settings.tol:g}. "
-            f"Try a larger learner.max_seconds (now {learner.max_seconds:g}), {other}, another "
-            "game.discretization.bids, or a larger tol.",
+            f"{learner.method} did not converge: its best loss is {missed[0]:.1e}, against tol = "
+            f"{settings.tol:g}. Try a larger learner.max_seconds (now {learner.max_seconds:g}), {other}, "
+            "another game.discretization.bids, or a larger tol.",
         ]
     steps = ", another learner.eta0" * (learner.method in WITH_STEPS)
     return [

@@ -51,3 +51,11 @@ def random_strategies(approximation, seed=0, runs=2):
         weights[..., -1] += 0.1
         strategies.append(Strategy(weights, weights.sum(-1)))
     return strategies
+
+
+def with_reserve(name, reserve):
+    return {"name": name, "reserve": reserve}
+
+
+def discrete(*values):
+    return {"name": "discrete", "values": list(values)}

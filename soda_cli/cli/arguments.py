@@ -44,8 +44,8 @@ class Arguments:
         swept = [key for key, options in values.items() if len(options) > 1]
         if swept and not self.multirun:
             raise InputError(
-                f"{swept[0]}={self.overrides[swept[0]]} lists several values. To sweep them, use `soda run -m`; "
-                "for a decimal comma, write a point."
+                f"{swept[0]}={self.overrides[swept[0]]} lists several values. "
+                "To sweep them, use `soda run -m`; for a decimal comma, write a point."
             )
         return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())], swept
 
@@ -75,6 +75,7 @@ def _parsed(key: str, text: str) -> list[Any]:
     from hydra.core.override_parser.types import Glob, Override
     from hydra.errors import HydraException
 
+    values: list[Any]
     try:
         override = OverridesParser.create().parse_overrides([f"key={text}"])[0]
         if isinstance(override._value, Glob):

@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from soda_cli.cli.arguments import Arguments
 from soda_cli.config import schema
 from soda_cli.config.game_schema import GameReader
 from soda_cli.config.overrides import overridden
@@ -88,66 +89,65 @@ def _register(group: str, path: Path) -> str:
     return name
 
 
-@cache
-def _composed(
-    game: str | None, learner: str, config_dir: Path | None
-) -> tuple[GameSource | None, dict[str, Any]]:
-    own_game, own_learners = (
-        own_files(config_dir, "game").get(normal_name(game)),
-        own_files(config_dir, "learner"),
-    )
-    if learner not in own_learners | builtin_files("learner"):
-        raise unknown("learner", learner, own_learners | builtin_files("learner"))
-    choices = [
-        f"learner={_register('learner', own_learners[learner]) if learner in own_learners else learner}"
-    ]
-    if own_game is not None:
-        source: GameSource | None = GameSource({"name": own_game.stem}, own_game.parent)
-        choices.append(f"game={_register('game', own_game)}")
-    elif (source := None if game is None else find_game(game)) and source.builtin:
-        choices.append(f"game={source.builtin}")
-    with hydra_config("config", choices, config_dir) as config:
-        data: Any = OmegaConf.to_container(config, resolve=False)
-    if source is not None and len(choices) > 1:
-        source = GameSource(
-            {"name": source.data["name"]} | data.pop("game", {}), source.folder, source.builtin
-        )
-    return source, data
+class Composer:
+    """Makes the config for each combination of a command line's values. `saved` is a result's config.yaml."""
 
+    def __init__(self, arguments: Arguments, saved: str | None = None) -> None:
+        self.arguments, self.saved = arguments, saved
+        self._groups = cache(self._compose)
 
-def composed(
-    values: Mapping[str, Any],
-    additions: set[str],
-    plugins: list[str],
-    config_dir: Path | None,
-    saved: str | None = None,
-) -> Config:
-    """The config for one value of each override. `saved` is a result's config.yaml to start from."""
-    for key in values:
-        if key.split(".")[0] not in _KEYS:
-            raise unknown(
-                "key",
-                key,
-                [*_KEYS, "config", *(f"learner.{name}" for name in ("eta0", "beta", "max_seconds"))],
+    def __call__(self, values: Mapping[str, Any]) -> Config:
+        for key in values:
+            if key.split(".")[0] not in _KEYS:
+                raise unknown(
+                    "key", key, [*_KEYS, "config", "learner.eta0", "learner.beta", "learner.max_seconds"]
+                )
+        choice = None if values.get("game") is None else str(values["game"])
+        source, settings = self._groups(choice, normal_name(values.get("learner", "auto")))
+        if self.saved is not None:
+            path = Path(self.saved, "config.yaml") if os.path.isdir(self.saved) else Path(self.saved)
+            stored = read_config(path)
+            game = schema.keyed(stored.pop("game"), f"{path}: game")
+            source = source or GameSource(game, path.resolve().parent)
+            settings = stored | settings if "learner" in values else settings | stored
+        if source is None:
+            raise InputError(
+                "name a game, as in game=fpsb or game=./my_auction.yaml. `soda list` shows the built-in ones."
             )
-    choice = values.get("game")
-    source, settings = _composed(
-        None if choice is None else str(choice), normal_name(values.get("learner", "auto")), config_dir
-    )
-    if saved is not None:
-        path = Path(saved, "config.yaml") if os.path.isdir(saved) else Path(saved)
-        stored = read_config(path)
-        game = schema.keyed(stored.pop("game"), f"{path}: game")
-        source = source or GameSource(game, path.resolve().parent)
-        settings = stored | settings if "learner" in values else settings | stored
-    if source is None:
-        raise InputError(
-            "name a game, as in game=fpsb or game=./my_auction.yaml. `soda list` shows the built-in ones."
+
+        of_game = {
+            key.removeprefix("game."): value for key, value in values.items() if key.startswith("game.")
+        }
+        for key, value in of_game.items():  # a path on the command line starts from the working folder
+            if key.endswith(".file") and isinstance(value, str) and os.path.isfile(value):
+                of_game[key] = os.path.abspath(value)
+        rest = {
+            key: value for key, value in values.items() if key.split(".")[0] != "game" and key != "learner"
+        }
+        additions = frozenset(key.removeprefix("game.") for key in self.arguments.additions)
+        data = overridden(source.data, of_game, additions)
+        return Config(
+            data, str(source.folder), source.builtin, overridden(settings, rest), self.arguments.plugins
         )
-    of_game = {key.removeprefix("game."): value for key, value in values.items() if key.startswith("game.")}
-    for key, value in of_game.items():  # a path on the command line starts from the working folder
-        if key.endswith(".file") and isinstance(value, str) and os.path.isfile(value):
-            of_game[key] = os.path.abspath(value)
-    rest = {key: value for key, value in values.items() if key.split(".")[0] != "game" and key != "learner"}
-    data = overridden(source.data, of_game, frozenset(key.removeprefix("game.") for key in additions))
-    return Config(data, str(source.folder), source.builtin, overridden(settings, rest), plugins)
+
+    def _compose(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
+        config_dir = self.arguments.config_dir
+        own_game, own_learners = (
+            own_files(config_dir, "game").get(normal_name(game)),
+            own_files(config_dir, "learner"),
+        )
+        if learner not in own_learners | builtin_files("learner"):
+            raise unknown("learner", learner, own_learners | builtin_files("learner"))
+        choices = [
+            f"learner={_register('learner', own_learners[learner]) if learner in own_learners else learner}"
+        ]
+        if own_game is not None:
+            source: GameSource | None = GameSource({"name": own_game.stem}, own_game.parent)
+            choices.append(f"game={_register('game', own_game)}")
+        elif (source := None if game is None else find_game(game)) and source.builtin:
+            choices.append(f"game={source.builtin}")
+        with hydra_config("config", choices, config_dir) as config:
+            data: Any = OmegaConf.to_container(config, resolve=False)
+        if source is not None and len(choices) > 1:
+            source = replace(source, data={"name": source.data["name"]} | data.pop("game", {}))
+        return source, data

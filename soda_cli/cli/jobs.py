@@ -85,7 +85,7 @@ def _exit_with(parent: int) -> None:
 
 
 def execute(out: str, queue: str, dispatcher: int, launch: Any) -> None:
-    """Does the job that `launch.job` names. A failure goes to the job's folder, so that no launcher loses it."""
+    """Does the job that `launch.job` names. A failure goes to its folder, where no launcher loses it."""
     _exit_with(dispatcher)
     data = json.loads(Path(queue, f"{launch.job}.json").read_bytes())
     config, place = Config(**data["config"]), Path(out, data["name"])

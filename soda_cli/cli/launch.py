@@ -96,7 +96,7 @@ def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> No
         )
 
         def attempt(indices: list[int]) -> None:
-            """A worker that dies takes the launcher's whole batch with it, so halve the rest until it is alone."""
+            """A dying worker takes the whole batch with it, so halve the rest until its job is alone."""
             if not (indices := [index for index in indices if not _ended(out, pending[index])]):
                 return
             try:

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
-from soda_cli.cli.compose import composed
+from soda_cli.cli.compose import Composer
 from soda_cli.cli.jobs import Job
 from soda_cli.cli.launch import check_launcher, launch, report_failures
 from soda_cli.cli.run import take_output
@@ -54,13 +54,13 @@ def main(argv: list[str]) -> int:
     return _reproduce(chosen, out, arguments)
 
 
-def _job(cell: Cell) -> Job:
-    label = {"game": cell.game, "learner": cell.learner}
-    return Job.of(composed(cell.values, set(), [], None), label, plot=False)
-
-
 def _reproduce(chosen: list[Experiment], out: Path, arguments: Arguments) -> int:
-    jobs = {experiment.name: [_job(cell) for cell in experiment.cells] for experiment in chosen}
+    config = Composer(Arguments())
+
+    def job(cell: Cell) -> Job:
+        return Job.of(config(cell.values), {"game": cell.game, "learner": cell.learner}, plot=False)
+
+    jobs = {experiment.name: [job(cell) for cell in experiment.cells] for experiment in chosen}
     everything, runs = [job for listed in jobs.values() for job in listed], out / "runs"
     launch(everything, runs, arguments)
     with threadpool_limits(1):

@@ -5,7 +5,7 @@ from typing import Any
 
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
-from soda_cli.cli.compose import Config, composed
+from soda_cli.cli.compose import Composer, Config
 from soda_cli.config import schema
 from soda_cli.config.settings import Output
 from soda_cli.errors import InputError
@@ -42,10 +42,7 @@ def main(argv: list[str]) -> int:
         )
     output, saved = take_output(arguments), arguments.take("config").get("config")
     combinations, swept = arguments.combinations()
-
-    def config(values: dict[str, Any]) -> Config:
-        return composed(values, arguments.additions, arguments.plugins, arguments.config_dir, saved)
-
+    config = Composer(arguments, saved)
     if arguments.show_config:
         print(folder.config_files(*config(combinations[0]).build())["config.yaml"].decode(), end="")
         return 0
@@ -72,7 +69,7 @@ def _single(config: Config, output: Output) -> None:
 
         def progress(done: float, loss: float) -> None:
             bar.set_postfix_str(f"loss {loss:.1e}", refresh=False)
-            bar.update(min(done, bar.total - bar.n))
+            bar.update(min(done, len(settings.seeds) - bar.n))
 
         solution = solve_game(game, settings, progress)
     out = out or new_folder(game.name)
@@ -93,8 +90,6 @@ def _report(solution: Solution) -> None:
     screen.print_summary(tables.summary_rows(solution.rows))
     reference = Reference.of(solution.approximation)
     if reference is None:
-        print(
-            "rel_loss is the loss on the grid. No closed form applies: `soda verify` judges the continuous game."
-        )
+        print("No closed form applies. rel_loss is on the grid; `soda verify` judges the continuous game.")
     elif reference.equilibrium.note:
         print(f"utility_loss and l2 are against {reference.equilibrium.note}.")

@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments
-from soda_cli.cli.compose import Config
+from soda_cli.cli.compose import Composer
 from soda_cli.cli.jobs import WARNINGS_FILE, Job, folder_name, record_error
 from soda_cli.cli.launch import check_launcher, launch, report_failures
 from soda_cli.cli.run import data_notes
@@ -23,7 +22,7 @@ _GATHERED = ("runs.csv", "summary.csv", "sweep.png")
 
 
 def sweep(
-    config: Callable[[dict[str, Any]], Config],
+    config: Composer,
     combinations: list[dict[str, Any]],
     swept: list[str],
     output: Output,

@@ -5,7 +5,7 @@ from pathlib import Path
 from soda_cli import api
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
-from soda_cli.cli.compose import composed
+from soda_cli.cli.compose import Composer
 from soda_cli.cli.run import data_notes, take_output
 from soda_cli.errors import InputError, unknown
 from soda_cli.model.game import Game
@@ -14,7 +14,7 @@ from soda_cli.results.files import new_folder, require_free
 from soda_cli.results.result import Result
 
 _ADVICE = {
-    "mixed": "Use the mixed strategy (bid_distribution.csv): it leaves less to gain than the mean-bid function.",
+    "mixed": "Use the mixed strategy (bid_distribution.csv): it leaves less to gain than the mean bid.",
     "mean_bid": "Use the mean-bid function (bids.csv): it leaves less to gain than the mixed strategy.",
 }
 
@@ -30,7 +30,7 @@ def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
             "verify takes one result folder, or game=NAME with strategy=FILE.csv. See soda verify --help."
         )
     values = arguments.combinations()[0][0]
-    return composed(values, arguments.additions, arguments.plugins, arguments.config_dir).build()[0]
+    return Composer(arguments)(values).build()[0]
 
 
 def main(argv: list[str]) -> int:
@@ -58,9 +58,7 @@ def main(argv: list[str]) -> int:
     screen.print_table(
         [{"strategy": name, "role": role.role, **verdict.figures(role)} for name, role in readings]
     )
-    print(
-        f"An estimate, not a bound: best responses over {len(first.types)} types and {first.searched_bids} bids."
-    )
+    print(f"An estimate, not a bound: searched {len(first.types)} types and {first.searched_bids} bids.")
     if found.recommended in _ADVICE:
         print(_ADVICE[found.recommended])
     print(f"Result: {out / 'verify.csv'}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from soda_cli.config import csv_file, schema
+from soda_cli.config.plugins import try_rule
 from soda_cli.config.text import normal_name, read_bytes
 from soda_cli.errors import InputError, shown, unknown
 from soda_cli.model.correlation import CORRELATIONS, Correlation
@@ -67,7 +68,10 @@ class GameReader:
             raise InputError(
                 "game.bidders has a role twice, in different letter case or spacing. Rename one."
             )
-        return Game(**values, roles=roles, builtin=builtin)
+        game = Game(**values, roles=roles, builtin=builtin)
+        if game.mechanism.name not in MECHANISMS:
+            try_rule(game)
+        return game
 
     def role(self, name: str, data: Any, mechanism: Mechanism) -> Role:
         name = normal_name(name) if mechanism.name in _FIXED_ROLES else " ".join(str(name).split())

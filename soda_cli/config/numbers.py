@@ -69,7 +69,7 @@ def _convention(cells: Sequence[str], place: Callable[[int], str], decimal: str 
     marked = next((index for index, cell in enumerate(cells) if "," in cell or "." in cell), None)
     if len(fitting) == 2 and marked is not None:
         raise InputError(
-            f"{place(marked)}: the mark in {shown(cells[marked])} is ambiguous: it could be a decimal mark or a "
-            "thousands separator. Set `decimal` to point or comma."
+            f"{place(marked)}: the mark in {shown(cells[marked])} is ambiguous: it could be a decimal mark "
+            "or a thousands separator. Set `decimal` to point or comma."
         )
     return fitting[0]

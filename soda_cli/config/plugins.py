@@ -7,10 +7,13 @@ import types
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from soda_cli.config.text import decode, normal_name, read_bytes
 from soda_cli.errors import InputError
+from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
-from soda_cli.model.mechanisms.base import Mechanism
+from soda_cli.model.mechanisms.base import Bids, Mechanism, Outcome
 
 Plugin = str | Path | type[Mechanism]
 
@@ -35,6 +38,44 @@ def load_mechanisms(plugins: Iterable[Plugin]) -> list[type[Mechanism]]:
     return found
 
 
+def _described(error: Exception, file: str) -> str:
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    return (
+        f"{file}, line {lines[-1] if lines else getattr(error, 'lineno', 1)}: {type(error).__name__}: {error}"
+    )
+
+
+def try_rule(game: Game) -> None:
+    """Calls a user's ex-post rule on a few bids, so that a slip in it gets a message before any work."""
+    mechanism, rng = game.mechanism, np.random.default_rng(0)
+    parts = () if len(mechanism.components) == 1 else (len(mechanism.components),)
+    for index, role in enumerate(game.roles):
+        names = tuple(game.roles[rival].name for rival in game.rivals(index))
+        own, rivals = (
+            rng.uniform(*game.type_span, (*shape, *parts)) for shape in ((5, 1), (len(names), 1, 7))
+        )
+        try:
+            outcomes = mechanism.outcomes(Bids(own, rivals, role.name, names, game.tie_breaking))
+        except Exception as error:
+            raise InputError(
+                f"{_described(error, mechanism.outcomes.__code__.co_filename)}. Fix the rule."
+            ) from None
+        try:
+            table = np.array(
+                [[np.broadcast_to(x, (5, 7)) for x in Outcome._make(o)] for o in outcomes], dtype=float
+            )
+            chances = table[:, 0]
+        except (TypeError, ValueError, IndexError):
+            raise InputError(
+                f"{mechanism.name}: outcomes must return a list of Outcome(probability, allocation, "
+                "payment), each a number or an array that broadcasts with the bids."
+            ) from None
+        if not np.isfinite(table).all() or chances.min() < -1e-9 or chances.sum(0).max() > 1 + 1e-9:
+            raise InputError(
+                f"{mechanism.name}: outcomes must be finite, with probabilities that sum to at most 1."
+            )
+
+
 def _run(path: Path) -> list[type[Mechanism]]:
     source = plugin_source(path)
     name = "soda_plugin_" + hashlib.sha256(source.encode()).hexdigest()[:12]
@@ -45,15 +86,7 @@ def _run(path: Path) -> list[type[Mechanism]]:
             exec(compile(source, str(path), "exec", dont_inherit=True), module.__dict__)
         except Exception as error:
             del sys.modules[name]
-            lines = [
-                frame.lineno
-                for frame in traceback.extract_tb(error.__traceback__)
-                if frame.filename == str(path)
-            ]
-            line = lines[-1] if lines else getattr(error, "lineno", 1)
-            raise InputError(
-                f"{path}, line {line}: {type(error).__name__}: {error}. Fix the plugin."
-            ) from None
+            raise InputError(f"{_described(error, str(path))}. Fix the plugin.") from None
     classes = [
         item
         for item in vars(sys.modules[name]).values()

@@ -37,7 +37,7 @@ def read_strategy(path: Path, game: Game, decimal: str | None = None) -> list[Ru
             :1
         ]:
             raise InputError(
-                f"{table.place(row)}: bid {bids[row]:g} is negative or over the budget of {whose}. Correct it."
+                f"{table.place(row)}: bid {bids[row]:g} is negative or over budget for {whose}. Correct it."
             )
         points, first = np.unique(types[rows], return_index=True)
         _require_cover(path, whose, game, spec, points)
@@ -77,8 +77,8 @@ def _require_cover(path: Path, whose: str, game: Game, role: Role, points: Array
         steps = np.where(tails < 0.005, 10 * steps, steps)
     if ((gaps > 1e-9 * max(abs(high), abs(low))) & ((gaps > 0.99 * steps) | (shares > 0.05))).any():
         raise InputError(
-            f"{path} does not cover the type range of {whose}: its rows run from {points[0]:g} to {points[-1]:g}, "
-            f"but the types from {low:g} to {high:g}. Add rows up to both ends."
+            f"{path} does not cover the type range of {whose}: its rows run from {points[0]:g} to "
+            f"{points[-1]:g}, but the types from {low:g} to {high:g}. Add rows up to both ends."
         )
 
 

@@ -54,7 +54,7 @@ class _Builder:
 
     def __init__(self, text: str, path: Path) -> None:
         self.text, self.path = text, path
-        self.events = yaml.parse(text, _PARSER)
+        self.events: Any = yaml.parse(text, _PARSER)
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.items = self.aliases = self.deepest = 0
 
@@ -102,13 +102,16 @@ class _Builder:
         return value
 
     def sequence(self, depth: int) -> list[Any]:
-        items, previous, touching, apart = [], None, None, False
+        items: list[Any] = []
+        previous: Any = None
+        event: Any
+        touching, apart = None, False
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.node(event, depth + 1))
-            if previous is not None and isinstance(items[-1], int) and isinstance(items[-2], int):
-                touching = event if event.start_mark.index == previous.end_mark.index + 1 else touching
-            apart |= previous is not None and event.start_mark.index > previous.end_mark.index + 1
-            previous = event
+            gap = event.start_mark.index - previous.end_mark.index if previous else 0
+            if gap == 1 and isinstance(items[-1], int) and isinstance(items[-2], int):
+                touching = event
+            apart, previous = apart or gap > 1, event
         if touching is not None and apart:  # as in [0,5, 1,5]
             raise self.refuse(touching, _DECIMAL_COMMA)
         return items

@@ -56,7 +56,7 @@ class LlgGradient:
         on_payment = local_utility.weights[1]
 
         def slack(x: Array) -> Array:
-            """[global bid, x]: a product with the global distribution gives the utility of a discount H(x)."""
+            """[global bid, x]: times the global distribution, the utility of a discount H(x)."""
             return -on_payment * np.maximum(x - global_bids[:, None], 0)
 
         gaps = sums - bids[0] - bids[-1]

@@ -73,7 +73,7 @@ class CommonValues:
 
 
 class AffiliatedPair:
-    """Two bidders with linear utility: the terms against each rival signal, weighted by the conditional prior."""
+    """Two bidders with linear utility: the terms against each rival signal, mixed by the prior."""
 
     def __init__(self, approximation: Approximation) -> None:
         signals = approximation.types[0].points

@@ -18,7 +18,7 @@ _NOTICEABLE = 1e-3
 def _beyond(
     approximation: Approximation, role: int, strategy: GridStrategy
 ) -> list[tuple[int, float, float]]:
-    """(part, edge, the bid one step past it) for each edge that is played and that no rule of the game sets."""
+    """(part, edge, the bid one step past it) for each played edge that no rule of the game sets."""
     game, spec, found = approximation.game, approximation.game.roles[role], []
     for part, axis in enumerate(strategy.bids.axes):
         played = dict(zip(axis, strategy.types.mass @ strategy.part(part), strict=True))
@@ -58,7 +58,7 @@ def edge_warnings(approximation: Approximation, strategies: list[Array]) -> list
             if relative_loss(mass @ outside, mass @ inside, approximation.payoff_scales[role]) > _NOTICEABLE:
                 side, what = "upper" if past > edge else "lower", game.mechanism.components[part]
                 warnings.append(
-                    f"role {name} presses on the {side} edge of its range ({what} = {edge:.4g}) and would gain by "
-                    f"bidding past it. Widen game.bidders.{name}.bid_range."
+                    f"role {name} presses on the {side} edge of its range ({what} = {edge:.4g}) and "
+                    f"would gain by bidding past it. Widen game.bidders.{name}.bid_range."
                 )
     return warnings

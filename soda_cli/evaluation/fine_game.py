@@ -52,9 +52,10 @@ def sample_nodes(types: TypeGrid) -> tuple[Array, Array]:
 
 def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolution) -> FineGame:
     game, previous = coarse.game, None
-    cells = max(map(len, coarse.types))
+    # A bid with several parts needs all the room for its axes.
+    finer = resolution.types / max(map(len, coarse.types)) if len(game.mechanism.components) == 1 else 2
     for shrink in (2 ** (step / 2) for step in itertools.count()):
-        factor = max(int(max(resolution.types / cells, 2) / shrink), 1)
+        factor = max(int(max(finer, 2) / shrink), 1)
         types = tuple(refined(game, grid, factor) for grid in coarse.types)
         bids = [
             None if isinstance(rule, GridStrategy) else rule(*sample_nodes(grid))

@@ -1,4 +1,4 @@
-"""Metrics in the continuous game, by quadrature. The tables are built once a game; a run costs dot products."""
+"""Metrics in the continuous game, by quadrature. Tables are built once a game, and serve every run."""
 
 from dataclasses import dataclass
 

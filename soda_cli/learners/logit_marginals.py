@@ -14,8 +14,8 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.fields.base import Term
 from soda_cli.discrete.structured import PrivateValues
 from soda_cli.learners.continuation import Linearization, Point
-from soda_cli.learners.precision import Precision
 from soda_cli.learners.logits import softmax
+from soda_cli.learners.precision import Precision
 
 _NUDGE = 1e-8
 _UNIT = 16.0
@@ -35,23 +35,29 @@ class MarginalSystem:
             for terms, c in zip(faced, gradient.field.columns, strict=True)
         ]
         self.barred = [self._dominated(role, terms) for role, terms in enumerate(faced)]
-
-        # Unknowns that no term depends on together are nudged in the same evaluation of the field.
-        # `source[nudge, l]` is then the one unknown that can have moved the terms at bid l.
-        self.nudges, self.source = np.eye(len(self.start)), None
+        self.nudges: Array = np.eye(len(self.start))
+        self.source: Array | None = None
         if gradient.field.local:
-            width, nudges, source = len(faced[0][0].payment), [], []
-            for block, columns in zip(self.blocks, self.columns, strict=True):
-                ascending = columns[0] <= columns[-1]
-                for colour in range(2):
-                    picked = np.arange(colour, len(columns) - 1, 2)  # the last value of a CDF stays 1
-                    nudges.append(np.isin(np.arange(len(self.start)), block.start + picked))
-                    # The CDF at one bid holds up to the next; it moves the terms from one to the other.
-                    first = np.sort(columns[picked] if ascending else columns[picked + 1])
-                    which = np.maximum(np.searchsorted(first, np.arange(width), side="right") - 1, 0)
-                    order = picked if ascending else picked[::-1]
-                    source.append(block.start + (order[which] if len(picked) else 0 * which))
-            self.nudges, self.source = np.array(nudges) * 1.0, np.array(source)
+            self._share_nudges(len(faced[0][0].payment))
+
+    def _share_nudges(self, width: int) -> None:
+        """Every second value of a CDF can be nudged at once, since no term depends on two of them.
+
+        `source[nudge, l]` is then the one unknown that can have moved the terms at bid l.
+        """
+        nudges, source = [], []
+        for block, columns in zip(self.blocks, self.columns, strict=True):
+            for parity in range(2):
+                picked = np.arange(parity, len(columns) - 1, 2)  # the last value of a CDF stays 1
+                if not len(picked):
+                    continue
+                # The CDF at one bid holds up to the next, and moves the terms from the one to the other.
+                first = np.minimum(columns[picked], columns[picked + 1])
+                which = np.searchsorted(np.sort(first), np.arange(width), side="right") - 1
+                source.append(block.start + picked[np.argsort(first)][np.maximum(which, 0)])
+                nudges.append(np.isin(np.arange(len(self.start)), block.start + picked))
+        if nudges:
+            self.nudges, self.source = np.array(nudges, dtype=float), np.array(source)
 
     def _dominated(self, role: int, terms: list[Term]) -> Array:
         """A logit of -1e30 for bids that can only lose, so that types who never win do not overbid."""

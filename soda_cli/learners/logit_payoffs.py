@@ -14,8 +14,8 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.learners.continuation import Linearization, Point
-from soda_cli.learners.precision import Precision
 from soda_cli.learners.logits import softmax
+from soda_cli.learners.precision import Precision
 
 _KRYLOV_ENTRIES = 20_000_000
 

@@ -7,6 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
+from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
@@ -34,6 +35,9 @@ class Search:
     ) -> None:
         self.approximation, self.gradient, self.tol, self.progress = approximation, gradient, tol, progress
         self.started, self.seconds = perf_counter(), seconds
+        self.history: list[float] = []
+        self.best_loss = np.inf
+        self.best: tuple[str, list[Array], Assessment]
 
     def check_time(self) -> None:
         if perf_counter() - self.started > self.seconds:
@@ -42,7 +46,6 @@ class Search:
     def run(self, plan: Callable[["Search"], list[Attempt]], seed: int) -> Run:
         """Each round doubles every attempt's turn. An attempt that has ended drops out."""
         uniform = [Strategy(np.full((1, *shape), 1 / shape[1])) for shape in self.approximation.shapes]
-        self.history: list[float] = []
         self._record("uniform", uniform, assess(self.approximation, self.gradient, uniform))
         attempts, rounds = plan(self), 0
         try:

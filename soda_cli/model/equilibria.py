@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -130,9 +129,11 @@ def _uniform_against_square(top: float) -> tuple[BidRule, ...]:
         rtol=1e-12,
         atol=1e-14,
     ).y
-    return tuple(
-        partial(np.interp, xp=top * np.append(v, 0)[::-1], fp=top * np.append(bids, 0)[::-1]) for v in values
-    )
+
+    def through(types: Array) -> BidRule:
+        return lambda v: top * np.interp(v / top, np.append(types, 0)[::-1], np.append(bids, 0)[::-1])
+
+    return tuple(map(through, values))
 
 
 def _second_price(game: Game) -> BidRule | None:

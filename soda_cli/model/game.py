@@ -98,7 +98,8 @@ class Game:
             raise InputError(f"{where}: the budget is under the reserve, so it cannot bid. Raise the budget.")
         if role.bid_range is not None and len(role.bid_range) != len(mechanism.components):
             raise InputError(
-                f"{where}.bid_range: {mechanism.name} needs one [low, high] for: {', '.join(mechanism.components)}."
+                f"{where}.bid_range: {mechanism.name} needs one [low, high] for each of: "
+                f"{', '.join(mechanism.components)}."
             )
         if role.bid_range is not None and min(low for low, _ in role.bid_range) < 0 <= low:
             raise InputError(f"{where}.bid_range: bids cannot be negative. Start the range at 0 or above.")

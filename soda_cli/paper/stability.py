@@ -13,7 +13,7 @@ from soda_cli.discrete.strategy import Strategy
 
 @dataclass(frozen=True)
 class Counterexample:
-    """Strategies and gradients are [value, bid] on one grid of `points`, by name: ceiling, floor, collusive."""
+    """Strategies and gradients are [value, bid] on one grid, by name: ceiling, floor, collusive."""
 
     points: Array
     strategies: dict[str, Array]

@@ -53,7 +53,7 @@ def _measured(experiment: Experiment, place: Path) -> dict[str, Any]:
 
 
 def _losses_with_uniform_cdf(place: Path) -> list[float]:
-    """The loss against sole bids built from the uniform CDF: no equilibrium, but it gives the paper's figures."""
+    """Against sole bids built from the uniform CDF: no equilibrium, but it gives the paper's figures."""
     solution = folder.load(place)
     approximation = solution.approximation
     low, high = approximation.game.type_span
@@ -66,7 +66,7 @@ def _losses_with_uniform_cdf(place: Path) -> list[float]:
 def write_table(experiment: Experiment, done: list[tuple[Cell, Path]], out: Path) -> Rows:
     """Writes the table and its rows of the comparisons, and returns those rows."""
     paper = {key: row for key, row in published().items() if key[0] == experiment.name}
-    figures = {
+    figures: dict[tuple[str, ...], dict[str, Any]] = {
         (experiment.name, cell.setting, cell.learner): _measured(experiment, place) for cell, place in done
     }
     quoted = {

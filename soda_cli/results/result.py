@@ -7,10 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from soda_cli.arrays import Array
-from soda_cli.config.settings import Settings
-from soda_cli.discrete.approximation import Approximation
-from soda_cli.evaluation.behaviour import GridStrategy, Reference, grid_profile
-from soda_cli.learners.loop import Run
 from soda_cli.model.game import Game
 from soda_cli.results import folder, tables
 from soda_cli.results.files import Rows
@@ -80,5 +76,4 @@ class Result:
         folder.save(self._solution, Path(out), plot, overwrite)
 
     def __repr__(self) -> str:
-        solution = self._solution
-        return f"<Result of {self.game.name}: {len(solution.runs)} run(s), lowest loss {solution.best.losses.max():.1e}>"
+        return f"<Result of {self.game.name}, lowest loss {self._solution.best.losses.max():.1e}>"

@@ -32,9 +32,11 @@ def draw_strategy(axis: Axes, strategy: GridStrategy, part: int, colour: Any, la
     types, enters = strategy.types, strategy.stay_out <= 0.5
     atoms, chances = types.lower == types.upper, strategy.part(part)
     if (~atoms).any():
-        spread = [bid_quantile(strategy, part, level)[~atoms] for level in (0.05, 0.95)]
+        low, high = (bid_quantile(strategy, part, level)[~atoms] for level in (0.05, 0.95))
         bidding = (strategy.stay_out < 0.05)[~atoms]
-        axis.fill_between(types.points[~atoms], *spread, where=bidding, color=colour, alpha=0.2, linewidth=0)
+        axis.fill_between(
+            types.points[~atoms], low, high, where=bidding, color=colour, alpha=0.2, linewidth=0
+        )
         means = np.where(enters, strategy.means[:, part], np.nan)
         axis.plot(types.points[~atoms], means[~atoms], color=colour, linewidth=1.8, label=label)
     cells, bids = np.nonzero(
@@ -75,7 +77,7 @@ def draw_known(
     bids = np.where(
         reference.matters(role, types) & (bids <= strategy.bids.axes[part][-1] * 1.001), bids, np.nan
     )
-    marks = (
+    marks: dict[str, Any] = (
         {"marker": "_", "markersize": 14, "linestyle": "none"} if (cells.lower == cells.upper).all() else {}
     )
     axis.plot(types, bids, **drawing.KNOWN | marks, label=label)

@@ -68,13 +68,11 @@ def binomial(chance: Array, trials: int, size: int) -> list[Array]:
 
 def add_counts(first: list[Array], second: list[Array], size: int) -> list[Array]:
     """The distribution of the sum of two independent counts, cut at `size`."""
-    return [
-        sum(
-            first[k] * second[total - k]
-            for k in range(max(0, total - len(second) + 1), min(total + 1, len(first)))
-        )
-        for total in range(min(size, len(first) + len(second) - 1))
-    ]
+    sums: list[Any] = [0.0] * min(size, len(first) + len(second) - 1)
+    for i, one in enumerate(first):
+        for j, other in enumerate(second[: size - i]):
+            sums[i + j] = sums[i + j] + one * other
+    return sums
 
 
 class RankField(RankedField):

@@ -112,7 +112,7 @@ class Mechanism(Part):
 
     @property
     def awards(self) -> tuple[float, ...] | None:
-        """What the efficient outcome gives the highest value, the next, and so on; else see `best_welfare`."""
+        """What the best outcome gives the highest value, the next, and so on; else see `best_welfare`."""
         return (1.0,)
 
     def best_welfare(self, game: Game, values: Array) -> Array:

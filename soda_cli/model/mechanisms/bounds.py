@@ -54,7 +54,7 @@ def outbidding(values: Array, wins: Array, start: float, utility: Utility, loser
 
 @lru_cache(maxsize=1)
 def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 1.0) -> BidPlan:
-    """The plan where winners get `prize` and pay their bid. For sellers, prize, reserve and plan are negated."""
+    """The plan where winners get `prize` and pay their bid. For sellers, all amounts are negated."""
     ends = [sorted(prize * end for end in game.type_range(role)) for role in game.roles]
     low = reserve if losers_pay else max(reserve, second_highest(game, [end[0] for end in ends]))
     values, wins = strongest_types(game, LEVELS, prize), LEVELS ** (game.bidders - 1)

@@ -1,0 +1,32 @@
+"""`make wheel`: builds the wheel, installs it into an empty environment and uses it outside the checkout."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+with tempfile.TemporaryDirectory() as name:
+    work = Path(name)
+    shutil.copytree(
+        ROOT, work / "source", ignore=shutil.ignore_patterns(".*", "build", "outputs", "runs", "*.egg-info")
+    )
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source"], cwd=work, check=True
+    )
+    shutil.rmtree(work / "source")
+    subprocess.run([sys.executable, "-m", "venv", "env"], cwd=work, check=True)
+    subprocess.run([work / "env/bin/pip", "install", "--quiet", *work.glob("*.whl")], check=True)
+    for line in (
+        "run game=llg_nvcg learner=soda_entropic out=demo",
+        "verify demo",
+        "reproduce common_value",
+        "reproduce check common_value",
+    ):
+        subprocess.run(
+            [work / "env/bin/soda", *line.split()], cwd=work, check=True, stdout=subprocess.DEVNULL
+        )
+    assert (work / "demo/strategy.png").exists() and (work / "results/tables/common_value.csv").exists()
+print("The wheel installs and runs outside the checkout.")

@@ -1,0 +1,129 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SWEEP = "run game=fpsb,tullock -m learner=soda_entropic learner.eta0=5,50 runs=2 max_iter=40 plot=false"
+PLUGIN = """
+import os, time
+from dataclasses import dataclass
+from soda_cli import Mechanism, Outcome
+
+@dataclass(frozen=True)
+class Moody(Mechanism):
+    name = "moody"
+    mood: str = "fine"
+
+    def outcomes(self, bids):
+        if bids.own.size < 10:  # the trial call when a game is read
+            return [Outcome(0, 0, 0)]
+        if self.mood == "raises":
+            raise ZeroDivisionError("on purpose")
+        if self.mood == "dies":
+            os._exit(9)
+        while self.mood == "waits" and not os.path.exists("go"):
+            time.sleep(0.05)
+        return [Outcome(bids.win_probability(), 1, bids.own)]
+"""
+MOODY = (
+    "run -m game=fpsb --plugin moody.py game.mechanism.name=moody learner=frank_wolfe runs=1 out=s "
+    "game.mechanism.mood="
+)
+
+
+def start(line, folder):
+    command = [sys.executable, "-m", "soda_cli", *line.split()]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell ignores Ctrl-C in its background jobs, and children would inherit that.
+    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
+    return subprocess.Popen(command, cwd=folder, text=True, start_new_session=True, **pipes, **restore)
+
+
+def finish(process):
+    try:
+        return process.communicate(timeout=120)[1], process.returncode
+    finally:
+        process.kill()
+
+
+def finished_jobs(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("*/config.yaml")}
+
+
+def test_results_are_the_same_on_every_launcher(tmp_path):
+    tables = []
+    for launcher in ("joblib", "basic", "submitit_local"):
+        err, status = finish(start(f"{SWEEP} out={launcher} hydra/launcher={launcher}", tmp_path))
+        assert status == 0, err
+        tables.append(pd.read_csv(tmp_path / launcher / "runs.csv").drop(columns="seconds"))
+    assert tables[0].equals(tables[1]) and tables[0].equals(tables[2])
+    summary = pd.read_csv(tmp_path / "joblib" / "summary.csv")
+    assert summary[["game", "learner.eta0"]].values.tolist() == [
+        ["fpsb", 5],
+        ["fpsb", 50],
+        ["tullock", 5],
+        ["tullock", 50],
+    ]
+
+
+def test_the_slurm_config_composes_on_the_submitit_launcher():
+    from soda_cli.cli.compose import hydra_config
+
+    with hydra_config("launch", ["hydra/launcher=slurm", "hydra.launcher.partition=short"], None) as config:
+        assert (
+            config.hydra.launcher._target_.endswith("SlurmLauncher")
+            and config.hydra.launcher.cpus_per_task == 1
+        )
+
+
+def test_a_failing_or_dying_job_leaves_its_error_and_the_others_finish(tmp_path):
+    (tmp_path / "moody.py").write_text(PLUGIN)
+    err, status = finish(start(MOODY + "dies,a,raises,b hydra.launcher.n_jobs=2", tmp_path))
+    assert status == 1 and "2 of 4 jobs failed" in err
+    assert pd.read_csv(tmp_path / "s/summary.csv")["game.mechanism.mood"].tolist() == ["a", "b"]
+    assert "ZeroDivisionError: on purpose" in next(tmp_path.glob("s/*raises*/error.txt")).read_text()
+    assert "lost the job" in next(tmp_path.glob("s/*dies*/error.txt")).read_text()
+
+
+def test_a_job_with_bad_input_does_not_stop_the_others(soda):
+    done = soda("run -m game=llg_nz game.correlation.gamma=0.5,7 out=s hydra/launcher=basic plot=false")
+    assert done.status == 2 and len(pd.read_csv("s/summary.csv")) == 2
+    assert "at most 1" in next(Path("s").glob("*/error.txt")).read_text()
+
+
+@pytest.mark.parametrize(
+    ("kill", "how"), [(os.killpg, signal.SIGKILL), (os.kill, signal.SIGKILL), (os.killpg, signal.SIGINT)]
+)
+def test_a_killed_sweep_resumes(tmp_path, kill, how):
+    (tmp_path / "moody.py").write_text(PLUGIN)
+    line = MOODY + "a,b,waits hydra.launcher.n_jobs=2"
+    process, deadline = start(line, tmp_path), time.monotonic() + 120
+    while len(finished_jobs(tmp_path / "s")) < 2 and process.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.05)
+    kill(process.pid, how)
+    assert finish(process)[1] != 0  # returns only once no worker holds the pipes
+    before = finished_jobs(tmp_path / "s")
+    (tmp_path / "go").touch()
+    err, status = finish(start(line, tmp_path))
+    assert status == 0 and "Skipping 2 of 3" in err
+    assert len(before) == 2 and before.items() <= finished_jobs(tmp_path / "s").items()
+    assert len(pd.read_csv(tmp_path / "s/summary.csv")) == 3
+
+
+def test_a_job_whose_config_or_data_changed_is_not_reused(soda):
+    Path("game.yaml").write_text(
+        "mechanism: second_price\nbidders: {all: {count: 2, prior: {name: empirical, file: v.csv}}}"
+    )
+    line = "run -m game=game.yaml game.bidders.all.count=2,3 out=s hydra/launcher=basic plot=false"
+    Path("v.csv").write_text("value\n1\n2\n")
+    assert "Read 2 values" in soda(line).err and "Skipping 2 of 2" in soda(line).err
+    assert "Skipping" not in soda(line + " tol=1e-5").err
+    Path("v.csv").write_text("value\n3\n6\n")
+    assert "Skipping" not in soda(line).err
+    assert pd.read_csv("s/summary.csv").revenue_mean.tolist() == pytest.approx([3.75, 4.5], abs=0.01)
+    assert len(finished_jobs("s")) == 6

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from helpers import PAPER_GAMES, discrete, make_game, random_strategies, uniform, with_reserve
+
+import soda_cli
+from soda_cli.arrays import Banded, midpoints
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.dense import DenseGradient
+from soda_cli.discrete.gradient import gradient_form, make_gradient
+
+
+@pytest.mark.parametrize("name", PAPER_GAMES)
+def test_paper_games_have_equal_grids_and_a_structured_gradient(name):
+    game = soda_cli.load_game(name)
+    approximation = Approximation.of(game)
+    assert gradient_form(approximation) is not DenseGradient
+    gradients = make_gradient(approximation)(random_strategies(approximation))
+    for index, (role, types, bids) in enumerate(
+        zip(game.roles, approximation.types, approximation.bids, strict=True)
+    ):
+        low, high = game.type_range(role)
+        np.testing.assert_allclose(types.points, low + (high - low) * midpoints(game.discretization.types))
+        for axis, ends in zip(bids.axes, role.bid_range, strict=True):
+            np.testing.assert_allclose(axis, np.linspace(*ends, 64), atol=1e-12)
+        assert np.abs(gradients[index]).max() <= approximation.utility_bound(index)
+
+
+@pytest.mark.parametrize("bid_range", [None, [0, 1]])
+@pytest.mark.parametrize("name", ["first_price", "second_price", "all_pay", "procurement"])
+def test_the_reserve_is_a_grid_point_and_bidders_can_stay_out(name, bid_range):
+    game = make_game(with_reserve(name, 0.437), bid_range=bid_range)
+    approximation = Approximation.of(game)
+    points = approximation.bids[0].points
+    rejected = ~game.mechanism.accepts(points, "all")
+    assert 0.437 in points and len(points) == 64 and rejected.sum() == 1
+    assert not make_gradient(approximation)(random_strategies(approximation))[0][..., rejected].any()
+
+
+def test_a_budget_caps_the_bids_and_is_a_grid_point_for_all():
+    poor, rich = Approximation.of(
+        make_game("first_price", {"poor": {"budget": 0.2}, "rich": {"count": 2}})
+    ).bids
+    assert poor.points.max() == 0.2 and set(poor.points) < set(rich.points)
+
+
+def test_atoms_are_kept_exactly():
+    values = np.sqrt(np.arange(1, 101)).tolist()
+    assert (
+        Approximation.of(make_game("first_price", prior=discrete(*values))).types[0].points.tolist() == values
+    )
+    mixture = {"name": "mixture", "components": [uniform(0, 1), discrete(0.3, 1)], "weights": [0.8, 0.2]}
+    types = Approximation.of(make_game("first_price", prior=mixture)).types[0]
+    assert types.mass[np.isin(types.points, [0.3, 1])] == pytest.approx([0.1, 0.1])
+    assert types.mass @ types.points == pytest.approx(0.8 * 0.5 + 0.13)
+
+
+@pytest.mark.parametrize("name", ["first_price", "second_price"])
+@pytest.mark.parametrize(
+    "prior", [uniform(100, 101), {"name": "lognormal", "sigma": 1.5}], ids=["narrow", "long tail"]
+)
+def test_default_grids_are_spent_where_bids_fall(prior, name):
+    result = soda_cli.solve(make_game(name, prior=prior))
+    played = result.strategies["all.prior"] @ result.strategies["all.strategy"][0]
+    assert (played > 0.003).sum() >= 32 and played.max() < 0.1
+    assert result.runs.utility_loss[0] < 0.002 and not result.warnings
+
+
+def test_a_crowd_gets_its_grid_where_winners_are():
+    assert soda_cli.solve(make_game("first_price", 1000)).runs.revenue[0] == pytest.approx(
+        999 / 1001, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("role", "side"),
+    [
+        ({"bid_range": [0, 0.3]}, "upper"),
+        ({"bid_range": [0.3, 1]}, "lower"),
+        ({"budget": 0.3}, None),
+        ({}, None),
+    ],
+)
+def test_pressing_on_an_edge_warns_unless_it_is_a_budget(role, side):
+    warnings = soda_cli.solve(make_game("first_price", **role)).warnings
+    assert [side in warning and "bid_range" in warning for warning in warnings] == ([True] if side else [])
+
+
+def test_a_banded_product_equals_the_plain_one():
+    rng = np.random.default_rng(0)
+    matrix, x = np.triu(np.tril(rng.random((50, 40)), 3), -8), rng.random((2, 40, 7))
+    np.testing.assert_allclose(Banded(matrix) @ x, matrix @ x, atol=1e-13)

@@ -1,0 +1,121 @@
+import sys
+
+import numpy as np
+import pytest
+from helpers import PAPER_GAMES, ROOT, make_game, uniform, with_reserve
+
+import soda_cli
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.gradient import make_gradient
+from soda_cli.learners.logit_marginals import MarginalSystem
+from soda_cli.learners.logit_payoffs import PayoffSystem, gmres
+from soda_cli.learners.precision import Precision
+
+sys.path.append(str(ROOT / "benchmarks"))
+from random_games import random_game
+
+
+@pytest.mark.parametrize("name", [*PAPER_GAMES, "fpsb_asymmetric"])
+def test_auto_solves_every_built_in_game_once(name):
+    result = soda_cli.solve(name)
+    assert result.converged and not result.warnings
+    assert result.summary.runs.tolist() == [1] * len(result.game.roles)
+    if name.startswith("split"):
+        assert result.runs.l2[0] <= (0.02 if name.endswith("uniform") else 0.07)
+
+
+@pytest.mark.parametrize(
+    "name", ["fpsb", "fpsb_asymmetric", "all_pay_risk", "common_value", "tullock_asymmetric"]
+)
+def test_auto_reaches_a_tight_tolerance(name):
+    assert soda_cli.solve(name, tol=1e-6).runs.rel_loss.max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "limit"),
+    [
+        ("fpsb_asymmetric", {"discretization.types": 128, "discretization.bids": 128}, 0.002),
+        ("fpsb", {"bidders.all.count": 5}, 0.005),
+        ("fpsb", {"bidders.all.count": 10}, 0.005),
+    ],
+)
+def test_types_that_rarely_win_get_the_right_bid(name, changes, limit):
+    assert soda_cli.solve(soda_cli.load_game(name, changes)).runs.l2_pure.max() <= limit
+
+
+@pytest.mark.parametrize("seed", range(20, 30))
+def test_auto_solves_random_games(seed):
+    assert soda_cli.solve(random_game(seed)).converged
+
+
+def in_units(name, unit):
+    weak, strong = {"prior": uniform(0, unit)}, {"prior": uniform(0, 2 * unit)}
+    return {
+        "first_price": lambda: make_game(
+            with_reserve(name, 0.2 * unit), {"a": weak | {"utility": "crra"}, "b": strong}
+        ),
+        "second_price": lambda: make_game(name, {"a": weak, "b": strong}),
+        "tullock": lambda: make_game(name, {"a": weak, "b": strong}),
+        "llg": lambda: make_game(name, {"local": weak | {"count": 2}, "global": strong}),
+        "split_award": lambda: make_game(name, types=8, bids=16, prior=uniform(unit, 1.4 * unit)),
+    }[name]()
+
+
+@pytest.mark.parametrize("name", ["first_price", "second_price", "tullock", "llg", "split_award"])
+def test_auto_is_indifferent_to_units_and_seeds(name):
+    small, large = soda_cli.solve(in_units(name, 1)), soda_cli.solve(in_units(name, 3e6), seed=5)
+    assert small.converged
+    np.testing.assert_allclose(large.bids.bid / 3e6, small.bids.bid, atol=1e-5)
+
+
+def test_out_of_time_returns_the_best_profile_and_advice():
+    result = soda_cli.solve("llg_first_price", tol=1e-12, max_seconds=0.2)
+    assert not result.converged and "learner.max_seconds" in result.warnings[0]
+    assert result.runs.rel_loss.max() == result.history.rel_loss[1:].min()
+
+
+def test_the_matrix_free_path_ends_where_the_explicit_one_does():
+    game = soda_cli.load_game("tullock_asymmetric", {"discretization.types": 12, "discretization.bids": 12})
+    explicit, free = (
+        soda_cli.solve(game, "logit_path", tol=1e-7, gradient=form) for form in ("auto", "dense")
+    )
+    np.testing.assert_allclose(free.bids.bid, explicit.bids.bid, atol=3e-3)
+
+
+@pytest.mark.parametrize("matrix_free", [False, True])
+@pytest.mark.parametrize(
+    "mechanism",
+    [
+        with_reserve("first_price", 0.2),
+        "second_price",
+        with_reserve("third_price", 0.2),
+        "procurement",
+        "war_of_attrition",
+        "tullock",
+        {"name": "rank_contest", "prizes": [2, 1]},
+    ],
+    ids=str,
+)
+def test_newton_steps_use_the_true_jacobian(mechanism, matrix_free):
+    roles = {"a": {"count": 2, "utility": "crra"}, "b": {"prior": uniform(0, 2), "bid_range": [0, 1.3]}}
+    approximation = Approximation.of(make_game(mechanism, roles, 6, 7))
+    gradient, precision = make_gradient(approximation), Precision.of(approximation, 0.5)
+    sizes = [bids for _, bids in approximation.shapes]
+    system = (
+        PayoffSystem(approximation, gradient, precision, lambda: None)
+        if matrix_free
+        else MarginalSystem(gradient, sizes, precision)
+    )
+    z = np.append(system.start, 2.0)
+    point, rising = system.evaluate(z), np.eye(len(z))[-1]
+    move = system.linearize(point, rising).solve(np.append(point.residual, 1.0))
+    change = (system.evaluate(z + 1e-6 * move).residual - system.evaluate(z - 1e-6 * move).residual) / 2e-6
+    np.testing.assert_allclose(change, point.residual, atol=2e-3 if matrix_free else 1e-5)
+
+
+def test_gmres_equals_a_direct_solve():
+    rng = np.random.default_rng(0)
+    matrix, side = np.eye(30) + 0.3 * rng.normal(size=(30, 30)), rng.normal(size=30)
+    np.testing.assert_allclose(
+        gmres(matrix.__matmul__, side, 40, 1e-10), np.linalg.solve(matrix, side), atol=1e-6
+    )

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from helpers import discrete, make_game, uniform
+from scipy import stats
+
+from soda_cli.arrays import midpoints
+
+
+def prior(data):
+    return make_game("first_price", prior=data).roles[0].prior
+
+
+@pytest.mark.parametrize(
+    ("data", "reference"),
+    [
+        (uniform(2, 5), stats.uniform(2, 3)),
+        (
+            {"name": "normal", "mean": 1.2, "std": 0.1, "low": 1, "high": 1.4},
+            stats.truncnorm(-2, 2, 1.2, 0.1),
+        ),
+        ({"name": "normal", "mean": 0, "std": 1, "low": 6, "high": 7}, stats.truncnorm(6, 7)),
+        ({"name": "lognormal", "mu": 1, "sigma": 0.5, "high": 1e4}, stats.lognorm(0.5, scale=np.e)),
+        ({"name": "exponential", "rate": 2, "low": 1, "high": 3}, stats.truncexpon(4, 1, 0.5)),
+        ({"name": "beta", "a": 2, "b": 5, "low": 1, "high": 3}, stats.beta(2, 5, 1, 2)),
+        ({"name": "power", "alpha": 3, "high": 2}, stats.powerlaw(3, 0, 2)),
+        (
+            {"name": "mixture", "components": [uniform(0, 1), uniform(1, 4)], "weights": [1, 3]},
+            stats.uniform(0, 4),
+        ),
+    ],
+)
+def test_priors_agree_with_scipy(data, reference):
+    levels = midpoints(50)
+    np.testing.assert_allclose(prior(data).quantile(levels), reference.ppf(levels), rtol=1e-7)
+    np.testing.assert_allclose(prior(data).cdf(reference.ppf(levels)), levels, rtol=1e-7)
+
+
+def test_an_atom_in_a_mixture_takes_its_share_of_the_quantiles():
+    mixed = prior({"name": "mixture", "components": [uniform(0, 1), discrete(0.3)], "weights": [3, 1]})
+    assert (mixed.quantile(midpoints(1000)) == 0.3).mean() == pytest.approx(0.25)
