@@ -64,25 +64,6 @@ def along_rows(column: Array, width: int) -> Array:
     return column[..., None].repeat(width, -1) if width <= 128 else column[..., None]
 
 
-class Banded:
-    """A matrix whose products skip the zeros at both ends of each block of rows."""
-
-    def __init__(self, matrix: Array) -> None:
-        self.rows, self.blocks = len(matrix), []
-        height = max(16, len(matrix) // 8)
-        for top in range(0, len(matrix), height):
-            used = np.flatnonzero(matrix[top : top + height].any(0))
-            span = slice(used[0], used[-1] + 1) if len(used) else slice(0, 1)
-            self.blocks.append((slice(top, top + height), span, matrix[top : top + height, span].copy()))
-
-    def __matmul__(self, x: Array) -> Array:
-        """For `x[run, row, column]`."""
-        result = np.empty((len(x), self.rows, x.shape[2]))
-        for rows, span, block in self.blocks:
-            np.matmul(block, x[:, span], out=result[:, rows])
-        return result
-
-
 def keep_freed_memory() -> None:
     """Stops glibc from returning each freed temporary to the system, which can triple an iteration's time.
 

@@ -60,3 +60,24 @@ def test_a_broken_plugin_gets_a_message(soda, source, cause):
     Path("m.py").write_text(source)
     done = soda("run game=fpsb game.mechanism.name=m --plugin m.py")
     assert done.status == 2 and cause in done.err and "Traceback" not in done.err
+
+
+def test_an_own_rule_for_sellers_equals_the_built_in_one():
+    class Tender(soda_cli.Mechanism):
+        name = "tender"
+
+        def sells(self, role):
+            return True
+
+        def outcomes(self, bids):
+            return [soda_cli.Outcome(bids.win_probability(lowest=True), -1, -bids.own)]
+
+    bidders = {"all": {"count": 2, "bid_range": [0, 1]}}
+    games = [
+        soda_cli.load_game({"mechanism": name, "bidders": bidders}, plugins=[Tender])
+        for name in ("tender", "procurement")
+    ]
+    own, built_in = (
+        soda_cli.solve(game, "soda_entropic", runs=1, max_iter=50).runs.iloc[0] for game in games
+    )
+    assert (own.revenue, own.efficiency) == pytest.approx((built_in.revenue, built_in.efficiency))

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soda_cli.arrays import Array, Banded
+from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.fields import FIELDS
 from soda_cli.discrete.fields.base import Field, Group
+from soda_cli.discrete.matrices import Banded, running_sum
 from soda_cli.discrete.payoffs import Payoffs, expected_allocation, expected_payment
 from soda_cli.discrete.signals import common_values, signal_mixture
 from soda_cli.discrete.strategy import Strategy
@@ -59,8 +60,8 @@ class CommonValues:
         mixture = signal_mixture(game, cells, approximation.exact)
         self.field, self.given, self.posterior = (
             _field(approximation),
-            Banded(mixture.given),
-            Banded(mixture.posterior),
+            running_sum(mixture.given),
+            running_sum(mixture.posterior),
         )
         self.payoffs = [
             Payoffs(utility, common_values(game, cells), columns)

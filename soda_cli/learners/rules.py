@@ -84,7 +84,7 @@ class SodaEuclidean(_Euclidean):
 class SomaEuclidean(_Euclidean):
     """s <- projection of s + eta c."""
 
-    default_steps = (0.5, 0.5)
+    default_steps = (0.1, 0.5)
 
     def __init__(self, start: Array, mass: Array, bound: float) -> None:
         super().__init__(start, mass, bound)

@@ -3,10 +3,12 @@ import pytest
 from helpers import PAPER_GAMES, discrete, make_game, random_strategies, uniform, with_reserve
 
 import soda_cli
-from soda_cli.arrays import Banded, midpoints
+from soda_cli.arrays import midpoints
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.dense import DenseGradient
 from soda_cli.discrete.gradient import gradient_form, make_gradient
+from soda_cli.discrete.matrices import Banded, running_sum
+from soda_cli.discrete.signals import signal_mixture
 
 
 @pytest.mark.parametrize("name", PAPER_GAMES)
@@ -89,3 +91,12 @@ def test_a_banded_product_equals_the_plain_one():
     rng = np.random.default_rng(0)
     matrix, x = np.triu(np.tril(rng.random((50, 40)), 3), -8), rng.random((2, 40, 7))
     np.testing.assert_allclose(Banded(matrix) @ x, matrix @ x, atol=1e-13)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("cells", [8, 20, 40])
+def test_the_common_values_running_sums_equal_plain_products(cells, exact):
+    mixture = signal_mixture(soda_cli.load_game("common_value"), cells, exact)
+    x = np.random.default_rng(0).random((2, cells, 5))
+    for matrix in (mixture.given, mixture.posterior):
+        np.testing.assert_allclose(running_sum(matrix) @ x, matrix @ x, atol=1e-13)

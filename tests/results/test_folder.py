@@ -64,7 +64,7 @@ def test_a_failed_write_leaves_the_old_files_and_no_litter(tmp_path):
 def test_a_result_is_frozen():
     result = soda_cli.solve("tullock")
     result.strategies["all.strategy"][:] = 0
-    result.runs.drop(columns="revenue", inplace=True)
+    result.runs.pop("revenue")
     assert result.strategies["all.strategy"].any() and "revenue" in result.runs
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.game = None

@@ -99,10 +99,14 @@ class Mechanism(Part):
 
     def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
         """A bid outside [low, high] by which the role stays out, or None if it needs none."""
-        lowest_type = game.type_span[0]
-        if self.reserve or low > max(lowest_type, 0):
+        lowest, highest = game.type_span
+        if self.sells(role.name):
+            if self.reserve is None:
+                return highest if high < highest else None
+            return max(highest, self.reserve + 0.05 * (self.reserve - min(low, lowest)))
+        if self.reserve or low > max(lowest, 0):
             return 0.0
-        return lowest_type if self.reserve is not None and lowest_type < 0 else None
+        return lowest if self.reserve is not None and lowest < 0 else None
 
     def accepts(self, bids: Array, role: str) -> Array:
         """Which bids meet the reserve."""
@@ -118,12 +122,14 @@ class Mechanism(Part):
     def best_welfare(self, game: Game, values: Array) -> Array:
         """The largest sum of allocation * value for `values[bidder, ...]`."""
         assert self.awards is not None
-        ranked = np.sort(np.maximum(values, 0), axis=0)[::-1]
+        gains = -values if self.sells(game.roles[0].name) else values
+        ranked = np.sort(np.maximum(gains, 0), axis=0)[::-1]
         return np.tensordot(self.awards, ranked[: len(self.awards)], 1)
 
     def outside_value(self, game: Game) -> float:
-        """What a buyer who runs the mechanism gains from the good; welfare counts costs against it."""
-        return 0.0
+        """What a buyer who runs the mechanism gains from one item; welfare counts costs against it."""
+        procures = self.awards is not None and all(self.sells(role.name) for role in game.roles)
+        return max(game.type_span[1], self.reserve or 0.0) if procures else 0.0
 
 
 def require_roles(game: Game, counts: dict[str, int]) -> None:

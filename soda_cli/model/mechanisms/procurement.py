@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from soda_cli.arrays import Array
 from soda_cli.model.mechanisms import bounds
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
 from soda_cli.model.parts import parameter
@@ -36,14 +35,3 @@ class Procurement(Mechanism):
         low, high = mirrored.ranges[0]
         typical = None if mirrored.typical is None else -mirrored.typical[::-1]
         return BidPlan(((max(-high, min(game.type_span[0], 0.0)), -low),), typical)
-
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
-        if self.reserve is None:
-            return game.type_span[1] if high < game.type_span[1] else None
-        return max(game.type_span[1], self.reserve + 0.05 * (self.reserve - min(low, game.type_span[0])))
-
-    def best_welfare(self, game: Game, values: Array) -> Array:
-        return np.maximum(-values.min(0), 0)
-
-    def outside_value(self, game: Game) -> float:
-        return max(game.type_span[1], self.reserve or 0.0)

@@ -1,0 +1,223 @@
+"""`make docs`: rewrites the blocks of the manual that derive from the schema or from results/."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import MISSING, is_dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from soda_cli.cli.listing import summary
+from soda_cli.config import csv_file, schema, yaml_file
+from soda_cli.config.game_schema import CATALOGUE
+from soda_cli.config.settings import Learner, Output, Settings
+from soda_cli.config.sources import builtin_files
+from soda_cli.model import game, parts
+from soda_cli.results.files import read_rows
+
+ROOT = Path(__file__).resolve().parent.parent
+BLOCK = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def cell(value: Any) -> str:
+    return ("" if math.isnan(value) else f"{value:g}") if isinstance(value, float) else str(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def default(field: Any) -> str:
+    value = field.default
+    if value is MISSING:
+        return "required"
+    if is_dataclass(value):
+        value = getattr(value, "name", getattr(value, "method", None))
+    return "" if value in (None, "") else f"`{cell(schema.plain(value)).lower()}`"
+
+
+def key_rows(cls: type, prefix: str = "") -> list[list[str]]:
+    return [
+        [f"`{prefix}{f.name}`", default(f), schema.limits_of(f), f.metadata["doc"]]
+        for f in schema.parameters(cls)
+    ]
+
+
+def keys(*classes: tuple[type, str]) -> str:
+    return table(["Key", "Default", "Values", "Meaning"], [row for cls in classes for row in key_rows(*cls)])
+
+
+def catalogue(kind: str) -> str:
+    rows = []
+    for name, cls in CATALOGUE[kind].items():
+        rows += [[f"**`{name}`**", "", "", "", summary(cls)], *(["", *row] for row in key_rows(cls))]
+    return table(["Name", "Parameter", "Default", "Values", "Meaning"], rows)
+
+
+def limits() -> str:
+    from soda_cli.cli.arguments import MAX_JOBS
+
+    return table(
+        ["What", "Limit"],
+        [
+            ("YAML file", f"{yaml_file.MAX_MB} MB, {yaml_file.MAX_DEPTH} levels deep"),
+            ("YAML aliases", f"{yaml_file.MAX_ALIASES:,}, and {yaml_file.MAX_ITEMS:,} items once expanded"),
+            ("CSV file", f"{csv_file.MAX_MB} MB, {csv_file.MAX_ROWS:,} rows"),
+            ("Bidders", f"{game.MAX_BIDDERS:,}, in {game.MAX_ROLES} roles"),
+            ("Grid", f"{game.MAX_POINTS:,} points an axis, and as many values in a `discrete` prior"),
+            ("Numbers", f"within {parts.LARGEST_NUMBER:g} of 0"),
+            ("Sweep", f"{MAX_JOBS:,} jobs"),
+            ("Memory", "`memory_gb`, against an estimate made before anything large is allocated"),
+        ],
+    )
+
+
+def results(name: str) -> list[dict[str, Any]]:
+    return read_rows(ROOT / "results" / name)
+
+
+def fixed(value: float, digits: int) -> str:
+    return "" if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def comparison() -> str:
+    return table(
+        ["Table", "Setting", "Learner", "Loss", "Paper", "l2", "Paper", "Converged"],
+        [
+            (
+                *(row["table"], row["setting"], row["learner"] + " (quoted)" * (row["source"] == "quoted")),
+                *(fixed(row["utility_loss_mean"], 4), fixed(row["paper_utility_loss_mean"], 3)),
+                *(fixed(row["l2_mean"], 4), fixed(row["paper_l2_mean"], 3), row["converged_runs"]),
+            )
+            for row in results("comparison.csv")
+        ],
+    )
+
+
+def comparison_auto() -> str:
+    rows = [row for row in results("comparison_auto.csv") if not math.isnan(row["l2_mean"])]
+    return table(
+        ["Table", "Setting", "Loss", "l2", "Converged"],
+        [
+            (
+                r["table"],
+                r["setting"],
+                fixed(r["utility_loss_mean"], 4),
+                fixed(r["l2_mean"], 4),
+                "yes" if r["converged_runs"] else "no",
+            )
+            for r in rows
+        ],
+    )
+
+
+def gaussian_losses() -> str:
+    rows = [row for row in results("comparison.csv") if row["table"] == "split_award_gaussian"]
+    columns = ("utility_loss_uniform_cdf_mean", "paper_utility_loss_mean")
+    return table(
+        ["Learner", "Loss with the uniform CDF", "Paper"],
+        [(r["learner"], *(fixed(r[c], 3) for c in columns)) for r in rows],
+    )
+
+
+def machine() -> str:
+    (m,) = results("benchmarks/machine.csv")
+    cpu = f"{m['cores']} cores of an {m['cpu']} {'with' if m['avx512'] else 'without'} AVX-512"
+    return f"Measured on {cpu}; {m['system']}, Python {m['python']}, NumPy {m['numpy']}.\n"
+
+
+def iterations() -> str:
+    header = [
+        "Game",
+        "Iteration, µs",
+        "`np.exp`, µs",
+        "Ratio",
+        "Ratio without AVX-512",
+        "Target",
+        "Dense over structured",
+        "Peak MB",
+    ]
+    return table(header, [list(row.values()) for row in results("benchmarks/iterations.csv")])
+
+
+def speed() -> str:
+    rows = []
+    for row in results("benchmarks/speed.csv"):
+        bounds = [
+            f"{words} {cell(row[key])}"
+            for key, words in (("at_most", "at most"), ("at_least", "at least"))
+            if cell(row[key])
+        ]
+        missed = row["value"] > row["at_most"] or row["value"] < row["at_least"]
+        rows.append(
+            (row["measure"], f"{cell(row['value'])} {row['unit']}", "".join(bounds) + " (missed)" * missed)
+        )
+    return table(["Measure", "Result", "Target"], rows)
+
+
+def auto_listed() -> str:
+    groups: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    for row in results("benchmarks/auto_listed.csv"):
+        own = cell(row["setting"]).startswith(("count", "types"))
+        groups.setdefault((row["game"] + f", {row['setting']}" * own, row["tol"]), []).append(row)
+    return table(
+        ["Game", "`tol`", "Method", "Converged", "`l2_pure`", "Seconds"],
+        [
+            (
+                *(
+                    *key,
+                    rows[0]["method"],
+                    f"{sum(row['converged_seeds'] for row in rows)} of {10 * len(rows)}",
+                ),
+                *(max(row[column] for row in rows) for column in ("l2_pure", "seconds")),
+            )
+            for key, rows in groups.items()
+        ],
+    )
+
+
+def auto_random() -> str:
+    rows = results("benchmarks/auto_random.csv")
+    failed = [
+        [row[c] for c in ("seed", "mechanism", "bidders", "rel_loss")] for row in rows if not row["converged"]
+    ]
+    seconds = [row["seconds"] for row in rows if row["converged"]]
+    text = (
+        f"{len(seconds)} of {len(rows)} games reach 1e-4 (seeds {rows[0]['seed']} to {rows[-1]['seed']}). "
+        f"The median takes {median(seconds):.2g} s and the slowest of them {max(seconds):.2g} s.\n"
+    )
+    return text + (
+        "\n" + table(["Failed seed", "Mechanism", "Bidders", "Best loss"], failed) if failed else ""
+    )
+
+
+def games() -> str:
+    return table(
+        ["Name", "Game"],
+        [
+            (f"`{name}`", yaml_file.read_yaml(path)["description"])
+            for name, path in builtin_files("game").items()
+        ],
+    )
+
+
+BLOCKS: dict[str, Callable[[], str]] = {
+    "run_keys": lambda: keys((Settings, ""), (Learner, "learner."), (Output, "")),
+    "game_keys": lambda: keys(
+        (game.Game, ""), (game.Role, "bidders.ROLE."), (game.Discretization, "discretization.")
+    ),
+    **{kind: lambda kind=kind: catalogue(kind) for kind in CATALOGUE},
+    **{f.__name__: f for f in (limits, games, comparison, comparison_auto, gaussian_losses)},
+    **{f.__name__: f for f in (machine, iterations, speed, auto_listed, auto_random)},
+}
+
+
+def regenerated(text: str) -> str:
+    return BLOCK.sub(lambda match: f"{match[1]}\n{BLOCKS[match[2]]()}\n{match[3]}", text)
+
+
+if __name__ == "__main__":
+    for page in sorted((ROOT / "docs").glob("*.md")):
+        page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")

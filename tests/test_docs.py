@@ -1,0 +1,59 @@
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_blocks_are_current_and_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert runpy.run_path(ROOT / "docs/generate.py")["regenerated"](text) == text, "run `make docs`"
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_the_tutorial_runs_and_says_what_happens(soda):
+    shutil.copytree(ROOT / "examples", "examples")
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        done = soda("", *shlex.split(line)[1:])
+        assert done.status == 0 and "warning" not in done.err, line
+    bids = pd.read_csv("outputs/weak_strong/bids.csv").query("0.7 < type < 0.9").groupby("role").bid.mean()
+    assert bids["weak"] > bids["strong"]
+    reserves = pd.read_csv("outputs/reserve/summary.csv").set_index("game.mechanism.reserve")
+    assert reserves.revenue_mean.idxmax() == 0.5 and Path("outputs/reserve/sweep.png").exists()
+    formats = pd.read_csv("outputs/formats/summary.csv").groupby("game.mechanism.name").revenue_mean
+    assert formats.max()["first_price"] > formats.max()["second_price"]
+    assert (pd.read_csv("outputs/procurement/bids.csv").query("type > 110").stay_out > 0.99).all()
+
+
+@pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=["solve", "mechanism"])
+def test_the_python_examples_run(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("example.py").write_text(code)
+    assert "soda_cli" in runpy.run_path("example.py")
+
+
+def test_packages_import_only_from_those_above_them():
+    order = ["model", "discrete", "learners", "evaluation", "config", "results", "paper", "cli"]
+    for index, package in enumerate(order):
+        source = "".join(
+            path.read_text(encoding="utf-8") for path in (ROOT / "soda_cli" / package).rglob("*.py")
+        )
+        imported = set(re.findall(r"from soda_cli\.(\w+)", source))
+        assert not imported & set(order[index + 1 :]), package
+        assert package != "evaluation" or "learners" not in imported
+        assert package == "cli" or "from hydra" not in source
+        assert package not in ("discrete", "learners") or not re.search(
+            r"equilibria import|game\.name|builtin", source
+        )
