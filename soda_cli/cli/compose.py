@@ -23,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 from soda_cli.cli.arguments import Arguments
 from soda_cli.config import schema
 from soda_cli.config.game_schema import GameReader
-from soda_cli.config.overrides import overridden
+from soda_cli.config.overrides import DELETE, overridden
 from soda_cli.config.plugins import load_mechanisms
 from soda_cli.config.settings import Output, Settings, read_settings
 from soda_cli.config.sources import GameSource, builtin_files, find_game, shipped, yaml_files
@@ -62,7 +62,7 @@ def hydra_config(name: str, overrides: list[str], config_dir: Path | None) -> It
         try:
             config = compose(name, [*overrides, *search], return_hydra_config=name == "launch")
         except (HydraException, OmegaConfBaseException) as error:
-            cause = " ".join(str(error).split("Config search path")[0].split())[:300]
+            cause = " ".join(re.split("Config search path|To append", str(error))[0].split())[:300]
             extra = " The slurm and submitit launchers need the `slurm` extra." * (
                 "slurm" in cause or "submitit" in cause
             )
@@ -102,13 +102,15 @@ class Composer:
                 raise unknown(
                     "key", key, [*_KEYS, "config", "learner.eta0", "learner.beta", "learner.max_seconds"]
                 )
-        choice = None if values.get("game") is None else str(values["game"])
-        source, settings = self._groups(choice, normal_name(values.get("learner", "auto")))
+        game, learner = (
+            None if values.get(key) in (None, DELETE) else str(values[key]) for key in ("game", "learner")
+        )
+        source, settings = self._groups(game, normal_name(learner or "auto"))
         if self.saved is not None:
             path = Path(self.saved, "config.yaml") if os.path.isdir(self.saved) else Path(self.saved)
             stored = read_config(path)
-            game = schema.keyed(stored.pop("game"), f"{path}: game")
-            source = source or GameSource(game, path.resolve().parent)
+            saved_game = schema.keyed(stored.pop("game"), f"{path}: game")
+            source = source or GameSource(saved_game, path.resolve().parent)
             settings = stored | settings if "learner" in values else settings | stored
         if source is None:
             raise InputError(

@@ -33,7 +33,7 @@ class Approximation:
     def of(cls, game: Game) -> "Approximation":
         types = tuple(type_grid(game, role) for role in game.roles)
         return cls(
-            game, types, bid_grids(game), tuple(role.utility for role in game.roles), game.tie_breaking
+            game, types, bid_grids(game, types), tuple(role.utility for role in game.roles), game.tie_breaking
         )
 
     def measuring(self, utility: Utility) -> "Approximation":

@@ -1,5 +1,6 @@
 """The bids open to a role."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete import spacing
+from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.errors import InputError
 from soda_cli.model.game import Game, Role
 from soda_cli.model.mechanisms.base import BidPlan
@@ -39,13 +41,14 @@ class BidGrid:
         return axis[axis != self.exit] if len(axis) > 1 else axis
 
 
-def bid_grids(game: Game) -> tuple[BidGrid, ...]:
-    grids = [_role_grid(game, role) for role in game.roles]
+def bid_grids(game: Game, types: Sequence[TypeGrid]) -> tuple[BidGrid, ...]:
+    values = np.unique(np.concatenate([grid.points for grid in types]))
+    grids = [_role_grid(game, role, values) for role in game.roles]
     parts = [spacing.aligned([grid.axes[p] for grid in grids]) for p in range(len(game.mechanism.components))]
     return tuple(BidGrid(axes, grid.exit) for grid, axes in zip(grids, zip(*parts, strict=True), strict=True))
 
 
-def _role_grid(game: Game, role: Role) -> BidGrid:
+def _role_grid(game: Game, role: Role, values: Array) -> BidGrid:
     mechanism, count = game.mechanism, game.discretization.bids
     plan = mechanism.bid_plan(game, role) if role.bid_range is None else BidPlan(role.bid_range)
     if len(plan.ranges) != len(mechanism.components):
@@ -58,19 +61,28 @@ def _role_grid(game: Game, role: Role) -> BidGrid:
     # Roles without a range of their own share one grid, which a budget merely cuts short.
     shared = role.bid_range is None and not mechanism.adds_bids
     low, high = _allowed(game, role, *plan.ranges[0], budget=None if shared else role.budget)
+    if shared and mechanism.reserve and 2 * low - high <= mechanism.reserve <= 2 * high - low:
+        low, high = min(low, mechanism.reserve), max(high, mechanism.reserve)  # one further off cannot bind
     exit_bid = mechanism.exit_bid(game, role, low, high)
     extra = [] if exit_bid is None else [exit_bid]
-    if shared and mechanism.reserve and not low <= mechanism.reserve <= high:
-        extra.append(mechanism.reserve)
-    count = max(count - len(extra), 2)
+    exits = any(
+        mechanism.exit_bid(game, other, low, high) is not None for other in (game.roles if shared else [role])
+    )
+    count = max(count - exits, 2)
     if game.discretization.spacing == "auto" and spacing.is_concentrated(low, high, plan.typical):
         assert plan.typical is not None
         points = spacing.by_density(low, high, count, plan.typical)
     else:
         points = np.linspace(low, high, count)
     if shared:
-        budgets = [other.budget for other in game.roles if other.budget is not None]
-        points = spacing.anchored(points, [*plan.anchors[: 2 * count], *budgets])
+        anchors = [other.budget for other in game.roles if other.budget is not None]
+        values = values[(low <= values) & (values <= high)]
+        if mechanism.truthful(role.name) and game.correlation.private and 0 < len(values) <= 2 * count:
+            # Rounding each value to a grid of about the same step would bias the price by up to half a step.
+            anchors += values.tolist()
+            if len(values) >= count - 1:
+                points = np.union1d(values, [mechanism.reserve] if mechanism.reserve else [])
+        points = spacing.anchored(points, anchors)
     points = np.union1d(points, extra)
     return BidGrid((np.unique(np.minimum(points, role.budget or np.inf)),), exit_bid)
 

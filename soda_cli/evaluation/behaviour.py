@@ -95,9 +95,12 @@ class Reference:
             bids = equilibrium.bid(role, nodes, draws)[
                 reference.matters(role, nodes), equilibrium.judged_part
             ]
-            low, high = grid.entered(equilibrium.judged_part)[[0, -1]]
-            slack = 1e-4 * (high - low)
-            if (bids < low - slack).any() or (bids > high + slack).any():
+            axis = grid.entered(equilibrium.judged_part)
+            low, high = (
+                (2 * axis[[0, -1]] - axis[[1, -2]]) if len(axis) > 1 else axis[[0, 0]]
+            )  # a step past each end
+            budget = approximation.game.roles[role].budget or np.inf
+            if (bids < low).any() or (bids > min(high, budget)).any():
                 return None
         return reference
 

@@ -30,6 +30,14 @@ def _beyond(
             )
             if played[edge] > _NOTICEABLE and allowed:
                 found.append((part, edge, past))
+        out = strategy.bids.exit
+        if out is not None and len(points) > 1 and played[out] > _NOTICEABLE:
+            # Without a reserve, all may be tying at the exit bid, with no cheap bid to beat it.
+            edge = points[-1] if out > points[-1] else points[0]
+            near = out + np.sign(edge - out) * min(points[1] - points[0], abs(edge - out) / 2)
+            found += (
+                [(part, edge, near)] if game.mechanism.accepts(np.array([out, near]), spec.name).all() else []
+            )
     return found
 
 
@@ -61,4 +69,4 @@ def edge_warnings(approximation: Approximation, strategies: list[Array]) -> list
                     f"role {name} presses on the {side} edge of its range ({what} = {edge:.4g}) and "
                     f"would gain by bidding past it. Widen game.bidders.{name}.bid_range."
                 )
-    return warnings
+    return list(dict.fromkeys(warnings))

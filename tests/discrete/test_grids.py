@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import PAPER_GAMES, discrete, make_game, random_strategies, uniform, with_reserve
+from helpers import PAPER_GAMES, ROOT, discrete, make_game, random_strategies, uniform, with_reserve
 
 import soda_cli
 from soda_cli.arrays import midpoints
@@ -100,3 +100,33 @@ def test_the_common_values_running_sums_equal_plain_products(cells, exact):
     x = np.random.default_rng(0).random((2, cells, 5))
     for matrix in (mixture.given, mixture.posterior):
         np.testing.assert_allclose(running_sum(matrix) @ x, matrix @ x, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["first_price", "second_price"])
+def test_revenue_equivalence_holds_on_values_from_a_file(name):
+    changes = {"mechanism.name": name, "bidders.all.utility": "quasilinear"}
+    game = soda_cli.load_game(ROOT / "examples/from_data.yaml", changes)
+    values = np.sort(game.roles[0].prior.sample.values)
+    shares = np.arange(len(values) + 1) / len(values)
+    middle_of_three = values @ np.diff(3 * shares**2 - 2 * shares**3)
+    assert soda_cli.solve(game).runs.revenue[0] == pytest.approx(middle_of_three, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "others"),
+    [
+        (with_reserve("first_price", 0.5), {}),
+        (with_reserve("first_price", 99.5), {}),
+        ("first_price", {"weak": {}}),
+    ],
+)
+def test_bidders_cannot_collude_in_a_gap_of_the_grid(mechanism, others):
+    result = soda_cli.solve(
+        make_game(mechanism, {"strong": {"count": 3, "prior": uniform(100, 101)}, **others})
+    )
+    assert result.runs.revenue[0] == pytest.approx(100.5, abs=0.01) and not result.warnings
+
+
+def test_tying_at_the_exit_bid_under_a_given_range_warns():
+    result = soda_cli.solve(make_game("first_price", prior=uniform(99, 101), bid_range=[100, 101]))
+    assert any("lower edge" in warning for warning in result.warnings)

@@ -63,8 +63,6 @@ class BidPlan:
     ranges: Ranges
     typical: Array | None = None
     """Rough quantiles of the bids, ascending, which tell a grid where points are needed."""
-    anchors: tuple[float, ...] = ()
-    """Bids that should be grid points."""
 
 
 class Mechanism(Part):
@@ -98,15 +96,18 @@ class Mechanism(Part):
         return BidPlan(((0.0, game.type_span[1]),))
 
     def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
-        """A bid outside [low, high] by which the role stays out, or None if it needs none."""
-        lowest, highest = game.type_span
+        """A bid outside [low, high] by which the role stays out, or None if it needs none.
+
+        Without a reserve this is a real bid, on which all could tie cheaply; so only those in need get it.
+        """
+        lowest, highest = game.type_range(role)
         if self.sells(role.name):
             if self.reserve is None:
-                return highest if high < highest else None
-            return max(highest, self.reserve + 0.05 * (self.reserve - min(low, lowest)))
+                return game.type_span[1] if high < highest else None
+            return max(game.type_span[1], self.reserve + 0.05 * (self.reserve - min(low, game.type_span[0])))
         if self.reserve or low > max(lowest, 0):
             return 0.0
-        return lowest if self.reserve is not None and lowest < 0 else None
+        return game.type_span[0] if self.reserve is not None and lowest < 0 else None
 
     def accepts(self, bids: Array, role: str) -> Array:
         """Which bids meet the reserve."""

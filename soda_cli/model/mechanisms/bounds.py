@@ -56,13 +56,15 @@ def outbidding(values: Array, wins: Array, start: float, utility: Utility, loser
 def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 1.0) -> BidPlan:
     """The plan where winners get `prize` and pay their bid. For sellers, all amounts are negated."""
     ends = [sorted(prize * end for end in game.type_range(role)) for role in game.roles]
-    low = reserve if losers_pay else max(reserve, second_highest(game, [end[0] for end in ends]))
+    floors, limits = (
+        [min(end[side], role.budget or np.inf) for end, role in zip(ends, game.roles, strict=True)]
+        for side in (0, 1)
+    )
+    low = reserve if losers_pay else max(reserve, second_highest(game, floors))
     values, wins = strongest_types(game, LEVELS, prize), LEVELS ** (game.bidders - 1)
     utilities = dict.fromkeys(role.utility for role in game.roles)
     bids = np.max([outbidding(values, wins, low, utility, losers_pay) for utility in utilities], 0)
-    limits = [min(end[1], role.budget or np.inf) for end, role in zip(ends, game.roles, strict=True)]
     cap = second_highest(game, limits)
-    low = max(min(low, cap), reserve)
     if game.correlation.name != "independent":
         return padded(low, cap, values[-1])  # linked types compete harder than the bound allows for
     top = cap if any(utility.name == "ros" for utility in utilities) else min(bids[-1], cap)

@@ -76,8 +76,7 @@ class SecondPrice(_WithReserve):
         types = np.sort(
             np.concatenate([other.prior.quantile(game.contested(midpoints(256))) for other in game.roles])
         )
-        atoms = [atom for other in game.roles for atom in other.prior.exact_atoms(game.discretization.types)]
-        return BidPlan(((low, high),), types[types >= low], tuple(atoms))
+        return BidPlan(((low, high),), types[types >= low])
 
 
 @dataclass(frozen=True)
