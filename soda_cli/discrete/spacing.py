@@ -18,7 +18,14 @@ def is_concentrated(low: float, high: float, quantiles: Array | None) -> bool:
 def by_density(low: float, high: float, count: int, quantiles: Array) -> Array:
     """Points from low to high: half follow the density, and half its square root, which serves the tail."""
     inside = quantiles[(quantiles > low + 1e-6 * (high - low)) & (quantiles < high)]
-    knots = np.unique(np.concatenate([[low, high], inside]))
+    first, last = (inside.min(), inside.max()) if len(inside) else (low, high)
+    fading = np.geomspace(1e-3, 1, 13)[:-1]  # beyond the quantiles, steps grow by degrees
+    tails = [
+        end + fading * (limit - end)
+        for end, limit in ((first, low), (last, high))
+        if abs(limit - end) > (high - low) / 8
+    ]
+    knots = np.unique(np.concatenate([[low, high], inside, *tails]))
     roots = np.sqrt(np.diff(knots))
     position = np.concatenate([[0.0], np.cumsum(roots / roots.sum() + 1 / len(roots))])
     return np.interp(np.linspace(0, position[-1], count), position, knots)

@@ -26,6 +26,7 @@ class Deviation:
     """[type, part]: the mean bid under the profile; NaN where it does not meet the reserve."""
     best_bids: Array
     searched_bids: int
+    payoff_scale: float
 
     @property
     def worst_type(self) -> float:
@@ -56,6 +57,7 @@ def deviations(coarse: Approximation, profile: Sequence[Rule]) -> list[Deviation
                 bids,
                 best_bids,
                 len(grid),
+                coarse.payoff_scales[index],
             )
         )
     return found

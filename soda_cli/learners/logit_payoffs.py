@@ -13,11 +13,13 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
+from soda_cli.discrete.structured import PrivateValues
 from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.logits import softmax
 from soda_cli.learners.precision import Precision
 
 _KRYLOV_ENTRIES = 20_000_000
+_BLOCK_ENTRIES = 5_000_000
 
 
 class PayoffSystem:
@@ -91,7 +93,42 @@ class PayoffSystem:
             for p, scale in zip(self.precision.at(point.z[-1]), self.approximation.payoff_scales, strict=True)
         )
         steps, tolerance = min(400, _KRYLOV_ENTRIES // len(border) + 10), np.clip(1 / sharpest, 1e-9, 1e-3)
-        return Linearization(lambda side: gmres(product, side, steps, tolerance))
+        inverse = self._own_row_inverse(rows, precisions)
+        return Linearization(
+            lambda side: inverse(gmres(lambda d: product(inverse(d)), side, steps, tolerance))
+        )
+
+    def _own_row_inverse(self, rows: list[Array], precisions: list[Array]) -> Callable[[Array], Array]:
+        """A preconditioner for bidders who may share their value, and so play against their own row.
+
+        It inverts that part of the Jacobian, a block for each type. The rest has the rank of one marginal.
+        """
+        gradient, edges = self.gradient, np.cumsum([0, *(s.shape[2] for s in rows)])
+        size = edges[-1]
+        if (
+            not (isinstance(gradient, PrivateValues) and gradient.gamma)
+            or rows[0].shape[1] * size**2 > _BLOCK_ENTRIES
+        ):
+            return lambda d: d
+        nudges = np.split(1e-7 * np.eye(size + 1, size, -1)[:, None], edges[1:-1], axis=2)
+        moved = gradient.against([s + nudge for s, nudge in zip(rows, nudges, strict=True)])
+        slopes = np.concatenate(
+            [(c[1:] - c[0]) / unit for c, unit in zip(moved, self.units, strict=True)], axis=2
+        )
+        slopes = np.split(
+            gradient.gamma / 1e-7 * slopes.transpose(1, 2, 0), edges[1:-1], axis=2
+        )  # [type, c, s]
+        through_softmax = [
+            p[..., None] * _softmax_change(s[0][:, None], slope)
+            for s, p, slope in zip(rows, precisions, slopes, strict=True)
+        ]
+        inverses = np.linalg.inv(np.eye(size) - np.concatenate(through_softmax, axis=2))
+
+        def inverse(d: Array) -> Array:
+            solved = (inverses @ np.concatenate(self._split(d[:-1]), axis=2)[0, :, :, None])[..., 0]
+            return np.concatenate([*np.split(solved, edges[1:-1], axis=1), d[-1:]], axis=None)
+
+        return inverse
 
 
 def _softmax_change(rows: Array, logit_change: Array) -> Array:

@@ -36,8 +36,10 @@ class Verdict:
 
     @property
     def recommended(self) -> str:
-        """The reading whose largest relative gain is smallest."""
-        return min(self._readings, key=lambda name: max(role.rel_epsilon for role in self._readings[name]))
+        """The reading that leaves least to gain. Relative gains would let a role that earns nothing decide."""
+        return min(
+            self._readings, key=lambda name: max(r.epsilon / r.payoff_scale for r in self._readings[name])
+        )
 
     @property
     def table(self) -> pd.DataFrame:

@@ -1,5 +1,5 @@
 import pytest
-from helpers import make_game, with_reserve
+from helpers import discrete, make_game, uniform, with_reserve
 
 import soda_cli
 
@@ -84,4 +84,13 @@ def test_a_results_own_bids_file_is_accepted(tmp_path, prior):
     assert direct.strategy[0] == "mean_bid"
     assert soda_cli.verify(result, tmp_path / "bids.csv").table.epsilon[0] == pytest.approx(
         direct.epsilon[0], rel=0.2
+    )
+
+
+def test_a_role_that_earns_nothing_does_not_decide_the_advice():
+    """The weak bidder never wins, but its mixing is what keeps the strong one's bid up."""
+    roles = {"weak": {"prior": discrete(0, 1)}, "strong": {"prior": uniform(2, 4)}}
+    assert (
+        soda_cli.verify(soda_cli.solve(make_game(with_reserve("first_price", 0.5), roles))).recommended
+        == "mixed"
     )

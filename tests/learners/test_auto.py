@@ -119,3 +119,11 @@ def test_gmres_equals_a_direct_solve():
     np.testing.assert_allclose(
         gmres(matrix.__matmul__, side, 40, 1e-10), np.linalg.solve(matrix, side), atol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    "bidders", [2, {"a": {}, "b": {"utility": "crra", "budget": 0.5}}], ids=["like", "unlike"]
+)
+def test_the_path_passes_where_bidders_may_share_their_value(bidders):
+    game = make_game("first_price", bidders, 12, 24, correlation={"name": "bernoulli_weights", "gamma": 0.5})
+    assert soda_cli.solve(game, "logit_path").converged
