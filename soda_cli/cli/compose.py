@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +93,8 @@ class Composer:
 
     def __init__(self, arguments: Arguments, saved: str | None = None) -> None:
         self.arguments, self.saved = arguments, saved
-        self._groups = cache(self._compose)
+        self._games: dict[Any, GameSource | None] = {}
+        self._learners: dict[Any, dict[str, Any]] = {}
 
     def __call__(self, values: Mapping[str, Any]) -> Config:
         for key in values:
@@ -131,6 +131,13 @@ class Composer:
         return Config(
             data, str(source.folder), source.builtin, overridden(settings, rest), self.arguments.plugins
         )
+
+    def _groups(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
+        """Composing is slow, so each side is kept, unless a config folder's files could reach across."""
+        keys = (game, learner) if self.arguments.config_dir is None else ((game, learner),) * 2
+        if keys[0] not in self._games or keys[1] not in self._learners:
+            self._games[keys[0]], self._learners[keys[1]] = self._compose(game, learner)
+        return self._games[keys[0]], self._learners[keys[1]]
 
     def _compose(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
         config_dir = self.arguments.config_dir

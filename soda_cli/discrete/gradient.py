@@ -23,7 +23,7 @@ Gradient = Callable[[Sequence[Strategy]], list[Array]]
 """From a strategy by role to c[run, type, bid] by role: the expected utility of a bid, given the type."""
 
 _CACHE_ENTRIES = 100_000
-"""Runs are batched while their strategies stay under this size; larger ones are faster alone, in cache."""
+"""Runs are batched while each role's strategies stay under this size; larger ones are faster alone, in cache."""
 
 
 def gradient_form(approximation: Approximation, dense: bool = False) -> Callable[[Approximation], Gradient]:
@@ -71,8 +71,9 @@ def _entries(approximation: Approximation, dense: bool) -> tuple[int, int]:
 
 
 def batch_size(approximation: Approximation, dense: bool) -> int:
-    per_run = _entries(approximation, dense)[1]
-    return max(min(_CACHE_ENTRIES // approximation.size, 50 * _CACHE_ENTRIES // per_run), 1)
+    largest = max(types * bids for types, bids in approximation.shapes)
+    per_run = _entries(approximation, dense)[1] + approximation.size
+    return max(min(_CACHE_ENTRIES // largest, 50 * _CACHE_ENTRIES // per_run), 1)
 
 
 def bytes_needed(approximation: Approximation, dense: bool = False, runs: int = 1) -> int:

@@ -112,11 +112,11 @@ class PayoffSystem:
             return lambda d: d
         nudges = np.split(1e-7 * np.eye(size + 1, size, -1)[:, None], edges[1:-1], axis=2)
         moved = gradient.against([s + nudge for s, nudge in zip(rows, nudges, strict=True)])
-        slopes = np.concatenate(
+        by_nudge = np.concatenate(
             [(c[1:] - c[0]) / unit for c, unit in zip(moved, self.units, strict=True)], axis=2
         )
         slopes = np.split(
-            gradient.gamma / 1e-7 * slopes.transpose(1, 2, 0), edges[1:-1], axis=2
+            gradient.gamma / 1e-7 * by_nudge.transpose(1, 2, 0), edges[1:-1], axis=2
         )  # [type, c, s]
         through_softmax = [
             p[..., None] * _softmax_change(s[0][:, None], slope)

@@ -36,7 +36,7 @@ class Verdict:
 
     @property
     def recommended(self) -> str:
-        """The reading that leaves least to gain. Relative gains would let a role that earns nothing decide."""
+        """The reading with least to gain. By relative gains, a role that earns nothing would decide."""
         return min(
             self._readings, key=lambda name: max(r.epsilon / r.payoff_scale for r in self._readings[name])
         )
