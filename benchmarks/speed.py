@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import RUNS, exp_of_strategies, iterate, per_ten_runs, side_by_side, warmed_up
+from timing import RUNS, against_exp, iterate, per_ten_runs, side_by_side, warmed_up
 
 from soda_cli import load_game
 from soda_cli.config.sources import builtin_files
@@ -36,7 +36,7 @@ def measure(name: str, value: float, unit: str, at_most: float = np.nan, at_leas
 
 def over_exp(name: str) -> float:
     dynamics = warmed_up(name)
-    iteration, exp = side_by_side(partial(iterate, dynamics), exp_of_strategies(dynamics.approximation))
+    iteration, exp = against_exp(partial(iterate, dynamics), dynamics.approximation, rounds=50)
     return per_ten_runs(dynamics, iteration) / exp
 
 
@@ -58,9 +58,8 @@ def iterations() -> Iterator[Row]:
     scalar = over_scalar_exp()
     for name in PAPER_GAMES:
         fast, dense = warmed_up(name), warmed_up(name, dense=True, warm_up=3)
-        tasks = partial(iterate, fast), exp_of_strategies(fast.approximation)
-        iteration, exp = side_by_side(*tasks, rounds=300)
-        structured, general = side_by_side(tasks[0], partial(iterate, dense), rounds=15)
+        iteration, exp = against_exp(partial(iterate, fast), fast.approximation, rounds=200)
+        structured, general = side_by_side(partial(iterate, fast), partial(iterate, dense), rounds=15)
         yield {
             "game": name,
             "iteration_us": rounded(1e6 * per_ten_runs(fast, iteration)),
@@ -81,7 +80,7 @@ def iterations() -> Iterator[Row]:
 
 def matrix_product() -> Row:
     square, batch = np.random.default_rng(0).random((64, 64)), np.random.default_rng(1).random((RUNS, 64, 64))
-    product, exp = side_by_side(lambda: square @ batch, exp_of_strategies(warmed_up("fpsb").approximation))
+    product, exp = against_exp(lambda: square @ batch, warmed_up("fpsb").approximation)
     return measure(
         "One 64 x 64 matrix product a run, over `np.exp` of one strategy a run", product / exp, "x"
     )

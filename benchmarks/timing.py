@@ -1,6 +1,7 @@
 """Timing side by side: rivals take turns, so that a busy machine slows them alike."""
 
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -54,8 +55,15 @@ def per_ten_runs(dynamics: Dynamics, seconds: float) -> float:
     return seconds * RUNS / len(dynamics.strategies[0].weights)
 
 
-def exp_of_strategies(approximation: Approximation) -> Callable[[], Any]:
-    """One np.exp over ten runs' strategies, into memory that already exists."""
+def against_exp(
+    task: Callable[[], Any], approximation: Approximation, rounds: int = 100
+) -> tuple[float, float]:
+    """The task's time, and that of one np.exp over ten runs' strategies, into memory that already exists.
+
+    The speed of np.exp depends by a third on where that memory lies, so the best of four places counts.
+    """
     strategies = np.concatenate([rows.ravel() for rows in random_start(approximation, range(RUNS))])
-    out = np.empty_like(strategies)
-    return lambda: np.exp(strategies, out=out)
+    memory, size = np.empty(len(strategies) + 512), len(strategies)
+    exps = [partial(np.exp, strategies, out=memory[start : start + size]) for start in (0, 130, 260, 390)]
+    own, *others = side_by_side(task, *exps, rounds=rounds)
+    return own, min(others)

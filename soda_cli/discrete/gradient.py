@@ -23,7 +23,7 @@ Gradient = Callable[[Sequence[Strategy]], list[Array]]
 """From a strategy by role to c[run, type, bid] by role: the expected utility of a bid, given the type."""
 
 _CACHE_ENTRIES = 100_000
-"""Runs are batched while each role's strategies stay under this size; larger ones are faster alone, in cache."""
+"""Runs are batched while a role's strategies stay under this size; larger ones are faster alone."""
 
 
 def gradient_form(approximation: Approximation, dense: bool = False) -> Callable[[Approximation], Gradient]:

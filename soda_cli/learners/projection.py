@@ -10,10 +10,12 @@ import numpy as np
 from soda_cli.arrays import Array, row_argmax
 
 
-def project(y: Array, mass: Array, guess: Array | None = None) -> tuple[Array, Array]:
+def project(
+    y: Array, mass: Array, guess: Array | None = None, zeros: Array | None = None
+) -> tuple[Array, Array]:
     """Rows of `y[run, type, bid]` projected to sum to `mass[type]`, and their support as flat positions.
 
-    `guess` is such a support, with at least one entry in every row.
+    `guess` is such a support, with at least one entry in every row. `zeros` is memory for the result.
     """
     width, flat = y.shape[-1], y.reshape(-1)
     masses = np.tile(mass, len(y))
@@ -35,6 +37,6 @@ def project(y: Array, mass: Array, guess: Array | None = None) -> tuple[Array, A
         kept = np.flatnonzero(excess > 0)
         support, values, starts = support.take(kept), values.take(kept), np.searchsorted(kept, starts)
         counts = np.diff(starts)
-    result = np.zeros(y.shape)
+    result = np.zeros(y.shape) if zeros is None else zeros
     result.reshape(-1)[support] = excess
     return result, support

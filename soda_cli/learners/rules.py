@@ -55,7 +55,11 @@ class _Euclidean(Rule):
     support: Array | None = None
 
     def project(self, y: Array) -> Array:
-        s, self.support = project(y, self.mass, self.support)
+        zeros = None
+        if self.support is not None and self.strategy.weights.shape == y.shape:
+            zeros = self.strategy.weights  # the last strategy is sparse, so it is quick to clear
+            zeros.reshape(-1)[self.support] = 0.0
+        s, self.support = project(y, self.mass, self.support, zeros)
         self.strategy = Strategy(s, self.mass)
         return s
 
