@@ -41,7 +41,7 @@ def over_exp(name: str) -> float:
 
 
 def over_scalar_exp() -> dict[str, float]:
-    """The same ratios in a process whose NumPy may not use AVX-512, as on most laptops."""
+    """The same ratios in a process whose NumPy may not use AVX-512."""
     umath = np._core._multiarray_umath
     wide = [
         name
