@@ -18,7 +18,9 @@ with tempfile.TemporaryDirectory() as name:
     )
     shutil.rmtree(work / "source")
     subprocess.run([sys.executable, "-m", "venv", "env"], cwd=work, check=True)
-    subprocess.run([work / "env/bin/pip", "install", "--quiet", *work.glob("*.whl")], check=True)
+    subprocess.run(
+        [work / "env/bin/pip", "install", "--quiet", "--no-compile", *work.glob("*.whl")], check=True
+    )
     for line in (
         "run game=llg_nvcg learner=soda_entropic out=demo",
         "verify demo",
