@@ -34,8 +34,8 @@ class Job:
     """A rough measure of its work, so that long jobs can start first."""
 
     @classmethod
-    def of(cls, config: Config, labels: dict[str, Any], plot: bool) -> "Job":
-        game, settings = config.build()
+    def of(cls, config: Config, game: Game, settings: Settings, labels: dict[str, Any], plot: bool) -> "Job":
+        """`game` and `settings` are what the config builds."""
         cost = (
             discretize(game, settings).size
             * len(settings.seeds)

@@ -58,7 +58,8 @@ def _reproduce(chosen: list[Experiment], out: Path, arguments: Arguments) -> int
     config = Composer(Arguments())
 
     def job(cell: Cell) -> Job:
-        return Job.of(config(cell.values), {"game": cell.game, "learner": cell.learner}, plot=False)
+        composed = config(cell.values)
+        return Job.of(composed, *composed.build(), {"game": cell.game, "learner": cell.learner}, plot=False)
 
     jobs = {experiment.name: [job(cell) for cell in experiment.cells] for experiment in chosen}
     everything, runs = [job for listed in jobs.values() for job in listed], out / "runs"

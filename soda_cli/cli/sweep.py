@@ -39,9 +39,11 @@ def sweep(
             for key in swept
         }
         try:
-            jobs.append(Job.of(config(values), label, bool(output.plot)))
+            composed = config(values)
+            game, settings = composed.build()
+            jobs.append(Job.of(composed, game, settings, label, bool(output.plot)))
             name = jobs[-1].name
-            notes |= dict.fromkeys(data_notes(jobs[-1].config.build()[0]))
+            notes |= dict.fromkeys(data_notes(game))
         except InputError as error:
             name = folder_name(label, "refused_" + hashlib.sha256(repr(label).encode()).hexdigest()[:6])
             refused[name] = error

@@ -50,7 +50,7 @@ def try_rule(game: Game) -> None:
     mechanism, rng = game.mechanism, np.random.default_rng(0)
     parts = () if len(mechanism.components) == 1 else (len(mechanism.components),)
     for index, role in enumerate(game.roles):
-        names = tuple(game.roles[rival].name for rival in game.rivals(index))
+        names = game.rival_names(index)
         own, rivals = (
             rng.uniform(*game.type_span, (*shape, *parts)) for shape in ((5, 1), (len(names), 1, 7))
         )

@@ -8,7 +8,6 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.discrete.bid_grid import BidGrid, bid_grids
 from soda_cli.discrete.type_grid import TypeGrid, type_grid
-from soda_cli.model.correlation import BernoulliWeights
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
 from soda_cli.model.utilities import Utility
@@ -56,11 +55,11 @@ class Approximation:
     @property
     def gamma(self) -> float:
         """The probability that linked bidders have the same value."""
-        return self.game.correlation.gamma if isinstance(self.game.correlation, BernoulliWeights) else 0.0
+        return self.game.correlation.gamma
 
     @property
     def independent(self) -> bool:
-        return self.game.correlation.private and self.gamma == 0
+        return self.game.correlation.independent
 
     @cached_property
     def payoff_scales(self) -> Array:

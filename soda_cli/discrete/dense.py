@@ -72,7 +72,7 @@ def _outcomes(approximation: Approximation, role: int, rows: int) -> Iterator[tu
     grids = [approximation.bids[rival].points for rival in rivals]
     profiles = np.indices([len(grid) for grid in grids]).reshape(len(grids), -1)
     rival_bids = np.stack([grid[profile] for grid, profile in zip(grids, profiles, strict=True)])[:, None]
-    names = tuple(game.roles[rival].name for rival in rivals)
+    names = game.rival_names(role)
     own, step = approximation.bids[role].points, max(_CHUNK // (rows * profiles.size), 1)
     for start in range(0, len(own), step):
         chunk = slice(start, start + step)

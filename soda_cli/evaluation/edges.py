@@ -10,7 +10,7 @@ from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.gradient import make_gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.evaluation.behaviour import GridStrategy, grid_profile
-from soda_cli.evaluation.fine_game import positions
+from soda_cli.evaluation.fine_game import expanded, positions
 
 _NOTICEABLE = 1e-3
 
@@ -54,9 +54,7 @@ def edge_warnings(approximation: Approximation, strategies: list[Array]) -> list
             for part, axis in enumerate(strategy.bids.axes)
         ]
         grids.append(BidGrid(tuple(axes), strategy.bids.exit))
-        rows = np.zeros((1, len(strategy.rows), len(grids[-1])))
-        rows[0][:, positions(strategy.bids, grids[-1])] = strategy.rows
-        widened.append(Strategy(rows))
+        widened.append(Strategy(expanded(strategy, strategy.types, grids[-1])[None]))
     warnings = []
     for role, gradient in enumerate(make_gradient(replace(approximation, bids=tuple(grids)))(widened)):
         mass, name = profile[role].types.mass, game.roles[role].name

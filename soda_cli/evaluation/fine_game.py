@@ -25,7 +25,7 @@ class Resolution:
     types: int
     bids: int
     bytes: float
-    """The grids are halved until the game fits in this."""
+    """The grids shrink until the game fits in this."""
     search: bool
     """Whether bids beyond the game's grid are wanted, as a best response needs them."""
 
@@ -66,7 +66,7 @@ def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolu
         previous = fine.shapes
     require_memory(fine, False, 1, None)
     rows = [
-        _expanded(rule, cells, grid)
+        expanded(rule, cells, grid)
         if isinstance(rule, GridStrategy)
         else _deposited(fine, role, np.asarray(drawn))
         for role, (rule, drawn, cells, grid) in enumerate(zip(profile, bids, types, grids, strict=True))
@@ -84,7 +84,8 @@ def positions(coarse: BidGrid, fine: BidGrid) -> Array:
     return np.ravel_multi_index(nearest, [len(axis) for axis in fine.axes])
 
 
-def _expanded(strategy: GridStrategy, types: TypeGrid, bids: BidGrid) -> Array:
+def expanded(strategy: GridStrategy, types: TypeGrid, bids: BidGrid) -> Array:
+    """The same strategy on grids that contain its own."""
     rows = np.zeros((len(types), len(bids)))
     rows[:, positions(strategy.bids, bids)] = strategy.rows[strategy.types.cell_of(types.points)]
     return rows

@@ -26,7 +26,7 @@ def _play(game: Game, rules: Sequence[Rule], types: Array, draws: Array) -> Arra
 def _outcomes(game: Game, seat: int, own: Array, everyone: Array) -> list[Outcome]:
     role = int(game.seats[seat])
     own, rivals = (b[..., 0] if b.shape[-1] == 1 else b for b in (own, np.delete(everyone, seat, axis=0)))
-    names = tuple(game.roles[rival].name for rival in game.rivals(role))
+    names = game.rival_names(role)
     return game.mechanism.outcomes(Bids(own, rivals, game.roles[role].name, names, "random"))
 
 

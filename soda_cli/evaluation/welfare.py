@@ -11,7 +11,7 @@ from soda_cli.discrete.gradient import bytes_needed, make_gradient
 from soda_cli.discrete.signals import signal_mixture
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import refined
-from soda_cli.model.correlation import BernoulliWeights, Interdependent
+from soda_cli.model.correlation import Interdependent
 from soda_cli.model.game import Game
 from soda_cli.model.utilities import Linear
 
@@ -38,8 +38,7 @@ def best_welfare(game: Game) -> float:
     if isinstance(correlation, Interdependent):
         mean, outside = correlation.mean_value(game.roles[0].prior), game.mechanism.outside_value(game)
         return sum(awards or (1.0,)) * (outside - mean if game.mechanism.sells(game.roles[0].name) else mean)
-    gamma = correlation.gamma if isinstance(correlation, BernoulliWeights) else 0.0
-    linked = correlation.linked(game) if isinstance(correlation, BernoulliWeights) else []
+    gamma, linked = correlation.gamma, correlation.linked(game)
     if awards is None:
         return (1 - gamma) * _by_quadrature(game, []) + (gamma and gamma * _by_quadrature(game, linked))
     return (1 - gamma) * _by_rank(game, awards, False) + (gamma and gamma * _by_rank(game, awards, True))
@@ -117,7 +116,7 @@ class Welfare:
         rejected = [
             strategy.rows[0] @ ~accepted for strategy, accepted in zip(profile, self.accepted, strict=True)
         ]
-        counts, gamma = [role.count for role in self.game.roles], getattr(self.game.correlation, "gamma", 0.0)
+        counts, gamma = [role.count for role in self.game.roles], self.game.correlation.gamma
         if self.game.correlation.private:
             mixtures = [(1 - gamma, np.ones(1), [types.mass[None] for types in self.types])]
             mixtures += (

@@ -8,7 +8,7 @@ import numpy as np
 from soda_cli.arrays import Array, row_argmax
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.learners.logit_path import logit_attempts
-from soda_cli.learners.loop import Dynamics
+from soda_cli.learners.loop import Dynamics, uniform_start
 from soda_cli.learners.rules import FrankWolfe, Rule, SodaEntropic, SodaEuclidean
 from soda_cli.learners.search import Attempt, Search, Steps
 
@@ -30,7 +30,7 @@ class _SteadyFrankWolfe(FrankWolfe):
 
 def _iterate(search: Search, rule: type[Rule], eta0: float, beta: float) -> Steps:
     approximation = search.approximation
-    start = [np.full((1, *shape), 1 / shape[1]) for shape in approximation.shapes]
+    start = uniform_start(approximation)
     dynamics = Dynamics(
         approximation, search.gradient, rule, start, scaled_steps(approximation, rule, eta0), beta
     )

@@ -16,6 +16,7 @@ from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.structured import PrivateValues
 from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.logits import softmax
+from soda_cli.learners.loop import uniform_start
 from soda_cli.learners.precision import Precision
 
 _KRYLOV_ENTRIES = 20_000_000
@@ -40,9 +41,7 @@ class PayoffSystem:
         self.cuts = np.cumsum([types * bids for types, bids in approximation.shapes])[:-1]
         # In these units the arc length counts a typical change of utility, whatever the grid's size.
         self.units = approximation.payoff_scales * np.sqrt(approximation.size) / 16
-        self.start = self._joined(
-            gradient([Strategy(np.full((1, *s), 1 / s[1])) for s in approximation.shapes])
-        )
+        self.start = self._joined(gradient([Strategy(rows) for rows in uniform_start(approximation)]))
 
     def _joined(self, gradients: list[Array]) -> Array:
         return np.concatenate([c.ravel() / unit for c, unit in zip(gradients, self.units, strict=True)])

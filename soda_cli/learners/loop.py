@@ -62,6 +62,11 @@ def random_start(approximation: Approximation, seeds: Sequence[int]) -> list[Arr
     return [entry / entry.sum(-1, keepdims=True) for entry in entries]
 
 
+def uniform_start(approximation: Approximation) -> list[Array]:
+    """One run, in which every type makes every bid equally often."""
+    return [np.full((1, *shape), 1 / shape[1]) for shape in approximation.shapes]
+
+
 class Dynamics:
     """A rule applied to all roles at once. `eta0` is one number, or one for each role."""
 

@@ -11,7 +11,7 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
-from soda_cli.learners.loop import Assessment, Progress, Run, assess
+from soda_cli.learners.loop import Assessment, Progress, Run, assess, uniform_start
 
 Steps = Iterator[tuple[list[Strategy], Assessment] | None]
 """A method at work. Each step gives a profile, or None if it produced none."""
@@ -45,7 +45,7 @@ class Search:
 
     def run(self, plan: Callable[["Search"], list[Attempt]], seed: int) -> Run:
         """Each round doubles every attempt's turn. An attempt that has ended drops out."""
-        uniform = [Strategy(np.full((1, *shape), 1 / shape[1])) for shape in self.approximation.shapes]
+        uniform = [Strategy(rows) for rows in uniform_start(self.approximation)]
         self._record("uniform", uniform, assess(self.approximation, self.gradient, uniform))
         attempts, rounds = plan(self), 0
         try:

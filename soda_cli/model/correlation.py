@@ -19,6 +19,16 @@ if TYPE_CHECKING:
 class Correlation(Part):
     private: ClassVar[bool] = True
     """Whether a bidder's type is its value, not just a signal of it."""
+    gamma: float = 0.0
+    """The probability that the linked bidders have the same value."""
+
+    @property
+    def independent(self) -> bool:
+        return self.private and self.gamma == 0
+
+    def linked(self, game: Game) -> list[int]:
+        """The roles that may share a value."""
+        return []
 
     def check(self, game: Game) -> None:
         """Raise InputError if the game's priors do not fit."""
@@ -47,7 +57,6 @@ class BernoulliWeights(Correlation):
     gamma: float = parameter("probability of one shared value", 0.5, at_least=0, at_most=1)
 
     def linked(self, game: Game) -> list[int]:
-        """The roles that share the value."""
         names = game.mechanism.linked_roles
         return [index for index, role in enumerate(game.roles) if names is None or role.name in names]
 
@@ -76,10 +85,6 @@ class Interdependent(Correlation):
     def type_range(self, prior: Prior) -> tuple[float, float]:
         return 2 * prior.support[0], 2 * prior.support[1]
 
-    def type_cdf(self, share: Array) -> Array:
-        """P(signal <= the given share of its range)."""
-        raise NotImplementedError
-
     def mean_value(self, prior: Prior) -> float:
         raise NotImplementedError
 
@@ -95,9 +100,6 @@ class CommonValue(Interdependent):
         if game.roles[0].prior.support[0] != 0:
             raise InputError("correlation common_value needs a prior that starts at 0. Set low: 0.")
 
-    def type_cdf(self, share: Array) -> Array:
-        return share * (1 - np.log(np.maximum(share, 1e-300)))
-
     def mean_value(self, prior: Prior) -> float:
         return prior.support[1] / 2
 
@@ -112,9 +114,6 @@ class Affiliated(Interdependent):
     """Signals are an own plus a shared draw from the prior (uniform); the value is their mean."""
 
     name = "affiliated"
-
-    def type_cdf(self, share: Array) -> Array:
-        return np.where(share < 0.5, 2 * share**2, 1 - 2 * (1 - share) ** 2)
 
     def mean_value(self, prior: Prior) -> float:
         return sum(prior.support)

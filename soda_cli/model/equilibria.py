@@ -7,7 +7,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.model import mechanisms as m
-from soda_cli.model.correlation import Affiliated, BernoulliWeights, CommonValue
+from soda_cli.model.correlation import Affiliated, CommonValue
 from soda_cli.model.game import Game
 from soda_cli.model.priors import Power, Prior, Uniform
 from soda_cli.model.utilities import Crra, ReturnOnInvestment, ReturnOnSpend
@@ -45,15 +45,15 @@ def _neutral(game: Game) -> bool:
     return all(role.utility.risk_neutral for role in game.roles)
 
 
-def _independent(game: Game) -> bool:
-    return game.correlation.private and not getattr(game.correlation, "gamma", 0)
-
-
 def _shared_prior(game: Game, atoms: bool = False) -> Prior | None:
     """The prior of independent, identical bidders; None if they are not, or if it has atoms unasked."""
     first = game.roles[0]
     alike = all((role.prior, role.utility) == (first.prior, first.utility) for role in game.roles)
-    return first.prior if alike and _independent(game) and atoms == bool(len(first.prior.atoms[0])) else None
+    return (
+        first.prior
+        if alike and game.correlation.independent and atoms == bool(len(first.prior.atoms[0]))
+        else None
+    )
 
 
 def _uniform_top(prior: Prior | None) -> float | None:
@@ -95,7 +95,7 @@ def _first_price(game: Game) -> Equilibrium | BidRule | None:
         values, chances = coin.atoms
         fair = len(values) == 2 and values[0] == 0 and np.allclose(chances, 0.5, rtol=0, atol=1e-12)
         return Equilibrium((lambda v: v,) * len(game.roles), mixes=lambda u: u / (1 + u)) if fair else None
-    return _unlike_pair(game) if len(game.roles) == 2 and _independent(game) else None
+    return _unlike_pair(game) if len(game.roles) == 2 and game.correlation.independent else None
 
 
 def _unlike_pair(game: Game) -> Equilibrium | None:
@@ -239,7 +239,7 @@ def _llg(game: Game) -> Equilibrium | None:
         return Equilibrium((lambda v: v, lambda v: v))
     if top is None or _uniform_top(game.role("global").prior) != 2 * top:
         return None
-    gamma = game.correlation.gamma if isinstance(game.correlation, BernoulliWeights) else 0.0
+    gamma = game.correlation.gamma
     apart = max(1 - gamma, 1e-12)  # the formulas hold in the limit gamma = 1
 
     def local(values: Array) -> Array:

@@ -119,6 +119,9 @@ class Game:
         seats.remove(index)
         return seats
 
+    def rival_names(self, index: int) -> tuple[str, ...]:
+        return tuple(self.roles[rival].name for rival in self.rivals(index))
+
     def type_range(self, role: Role) -> tuple[float, float]:
         return self.correlation.type_range(role.prior)
 
