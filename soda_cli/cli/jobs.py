@@ -2,9 +2,6 @@
 
 import hashlib
 import json
-import os
-import threading
-import time
 import traceback
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -71,22 +68,8 @@ def record_error(place: Path, message: str) -> None:
     write_files(place, {ERROR_FILE: message.encode(errors="replace")})
 
 
-@cache
-def _exit_with(parent: int) -> None:
-    """A worker whose dispatcher was killed must not go on with the sweep behind the user's back."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def execute(out: str, queue: str, dispatcher: int, launch: Any) -> None:
+def execute(out: str, queue: str, launch: Any) -> None:
     """Does the job that `launch.job` names. A failure goes to its folder, where no launcher loses it."""
-    _exit_with(dispatcher)
     data = json.loads(Path(queue, f"{launch.job}.json").read_bytes())
     config, place = Config(**data["config"]), Path(out, data["name"])
     try:

@@ -1,6 +1,5 @@
 """Handing jobs to a Hydra launcher, and watching their folders."""
 
-import os
 import shutil
 import tempfile
 import threading
@@ -18,6 +17,7 @@ from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.compose import hydra_config, quoted
 from soda_cli.cli.jobs import ERROR_FILE, Job, execute, record_error
+from soda_cli.cli.workers import tied_workers
 from soda_cli.errors import InputError
 from soda_cli.results.files import write_files
 from soda_cli.results.folder import is_complete
@@ -91,7 +91,7 @@ def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> No
     with hydra_config("launch", overrides, arguments.config_dir) as config:
         launcher = Plugins.instance().instantiate_launcher(
             hydra_context=HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config)),
-            task_function=partial(execute, str(out.resolve()), str(queue), os.getpid()),
+            task_function=partial(execute, str(out.resolve()), str(queue)),
             config=config,
         )
 
@@ -112,7 +112,8 @@ def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> No
             for index in left:
                 record_error(out / pending[index].name, f"The launcher lost the job: {cause}\n")
 
-        attempt(list(range(len(pending))))
+        with tied_workers(launcher):  # the progress bar's thread receives Ctrl-C
+            attempt(list(range(len(pending))))
 
 
 def report_failures(out: Path, names: Sequence[str]) -> int:

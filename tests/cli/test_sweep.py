@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 
 SWEEP = "run game=fpsb,tullock -m learner=soda_entropic learner.eta0=5,50 runs=2 max_iter=40 plot=false"
 PLUGIN = """
-import os, time
+import os, signal, time
 from dataclasses import dataclass
 from soda_cli import Mechanism, Outcome
 
@@ -26,6 +27,8 @@ class Moody(Mechanism):
             raise ZeroDivisionError("on purpose")
         if self.mood == "dies":
             os._exit(9)
+        if self.mood == "interrupted":
+            os.kill(os.getpid(), signal.SIGINT)
         while self.mood == "waits" and not os.path.exists("go"):
             time.sleep(0.05)
         return [Outcome(bids.win_probability(), 1, bids.own)]
@@ -48,7 +51,17 @@ def finish(process):
     try:
         return process.communicate(timeout=120)[1], process.returncode
     finally:
-        process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def when_a_worker_starts(code, folder, monkeypatch):
+    """Runs `code` in each worker while Python itself is still starting."""
+    (folder / "sitecustomize.py").write_text(
+        "import os, signal, sys, time\n"
+        f"if any('popen_loky' in word for word in sys.orig_argv): open('started', 'w').close(); {code}"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
 
 
 def finished_jobs(folder):
@@ -97,22 +110,46 @@ def test_a_job_with_bad_input_does_not_stop_the_others(soda):
 
 
 @pytest.mark.parametrize(
-    ("kill", "how"), [(os.killpg, signal.SIGKILL), (os.kill, signal.SIGKILL), (os.killpg, signal.SIGINT)]
+    ("kill", "how", "workers"),
+    [
+        (os.killpg, signal.SIGKILL, 2),
+        (os.kill, signal.SIGKILL, 2),
+        (os.killpg, signal.SIGINT, 2),
+        (os.killpg, signal.SIGINT, 1),  # joblib then runs the jobs in the command itself
+    ],
 )
-def test_a_killed_sweep_resumes(tmp_path, kill, how):
+def test_a_killed_sweep_resumes(tmp_path, kill, how, workers):
     (tmp_path / "moody.py").write_text(PLUGIN)
-    line = MOODY + "a,b,waits hydra.launcher.n_jobs=2"
+    line = MOODY + f"a,b,waits hydra.launcher.n_jobs={workers}"
     process, deadline = start(line, tmp_path), time.monotonic() + 120
     while len(finished_jobs(tmp_path / "s")) < 2 and process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.05)
     kill(process.pid, how)
-    assert finish(process)[1] != 0  # returns only once no worker holds the pipes
+    err, status = finish(process)  # returns only once no worker holds the pipes
+    assert status != 0
+    if how == signal.SIGINT:
+        assert status == 1 and "soda: interrupted" in err and "Traceback" not in err, err
     before = finished_jobs(tmp_path / "s")
     (tmp_path / "go").touch()
     err, status = finish(start(line, tmp_path))
     assert status == 0 and "Skipping 2 of 3" in err
     assert len(before) == 2 and before.items() <= finished_jobs(tmp_path / "s").items()
     assert len(pd.read_csv(tmp_path / "s/summary.csv")) == 3
+
+
+def test_workers_leave_ctrl_c_to_the_command(tmp_path, monkeypatch):
+    (tmp_path / "moody.py").write_text(PLUGIN)
+    when_a_worker_starts("os.kill(os.getpid(), signal.SIGINT)", tmp_path, monkeypatch)
+    err, status = finish(start(MOODY + "a,interrupted hydra.launcher.n_jobs=2", tmp_path))
+    assert (tmp_path / "started").exists() and status == 0 and "Traceback" not in err, err
+
+
+def test_workers_that_are_still_starting_end_with_a_killed_command(tmp_path, monkeypatch):
+    (tmp_path / "moody.py").write_text(PLUGIN)
+    kill_the_command = "time.sleep(0.5); os.kill(os.getpgid(0), signal.SIGKILL); time.sleep(0.1)"
+    when_a_worker_starts(kill_the_command, tmp_path, monkeypatch)
+    _, status = finish(start(MOODY + "a,waits hydra.launcher.n_jobs=2", tmp_path))
+    assert status == -signal.SIGKILL and not finished_jobs(tmp_path / "s")
 
 
 def test_a_job_whose_config_or_data_changed_is_not_reused(soda):
