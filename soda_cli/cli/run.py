@@ -23,15 +23,16 @@ def take_output(arguments: Arguments) -> Output:
 
 
 def data_notes(game: Game) -> list[str]:
-    """How many values each data file gave."""
+    """How many values each data file gave, once a file."""
     priors: list[Any] = [role.prior for role in game.roles]
     for prior in priors:
         priors += getattr(prior, "components", ())
     samples = [prior for prior in priors if isinstance(prior, Empirical)]
-    return [
+    notes = [
         f"Read {len(p.sample.values)} values from {p.file} ({p.support[0]:g} to {p.support[1]:g})."
         for p in samples
     ]
+    return list(dict.fromkeys(notes))
 
 
 def main(argv: list[str]) -> int:
@@ -63,7 +64,7 @@ def _single(config: Config, output: Output) -> None:
     discretize(game, settings)
     out = Path(output.out).expanduser() if output.out else None
     require_free(out or Path("outputs"), folder.FILES + folder.DERIVED if out else (), output.overwrite)
-    for message in dict.fromkeys(data_notes(game)):
+    for message in data_notes(game):
         screen.note(message)
     with screen.progress_bar(game.name, len(settings.seeds), "runs") as bar:
 

@@ -46,7 +46,7 @@ def main(argv: list[str]) -> int:
     overwrite = output.overwrite or out == own  # a result's own verdict is the same each time
     if out is not None:
         require_free(out, verdict.FILES, overwrite)
-    for message in dict.fromkeys(data_notes(game)):
+    for message in data_notes(game):
         screen.note(message)
 
     found = api.verify(subject, strategy and Path(strategy).expanduser(), decimal=decimal)

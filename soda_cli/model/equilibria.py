@@ -81,8 +81,8 @@ def _best_rival_below(values: Array, levels: Array, power: float, reserve: float
 def _first_price(game: Game) -> Equilibrium | BidRule | None:
     reserve, utility, prior = game.mechanism.reserve or 0.0, game.roles[0].utility, _shared_prior(game)
     if prior and (utility.risk_neutral or isinstance(utility, Crra)):
-        power = (game.bidders - 1) / getattr(utility, "rho", 1.0)
-        return _best_rival_below(_knots(prior), prior.cdf(_knots(prior)), power, reserve)
+        power, values = (game.bidders - 1) / getattr(utility, "rho", 1.0), _knots(prior)
+        return _best_rival_below(values, prior.cdf(values), power, reserve)
     if game.bidders != 2:
         return None
     if isinstance(utility, ReturnOnInvestment) and _uniform_top(prior):
@@ -160,7 +160,8 @@ def _all_pay(game: Game) -> BidRule | None:
     prior, rivals = _shared_prior(game), game.bidders - 1
     if prior is None or not _neutral(game):
         return None
-    values, levels = _knots(prior), prior.cdf(_knots(prior))
+    values = _knots(prior)
+    levels = prior.cdf(values)
     if (reserve := game.mechanism.reserve or 0.0) >= values[-1] or values[0] < 0:
         return None
     # The lowest type to enter just breaks even by bidding the reserve.
