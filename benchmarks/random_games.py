@@ -1,5 +1,6 @@
 """Seeded random single-item games with 2 to 5 unlike bidders."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,3 +47,34 @@ def random_game(seed: int) -> dict[str, Any]:
         f"bidder{i + 1}": {"prior": random_prior(rng), "utility": random_utility(rng)} for i in range(count)
     }
     return {"name": f"random_{seed}", "mechanism": mechanism, "bidders": bidders}
+
+
+def any_prior(rng: np.random.Generator, folder: Path) -> dict[str, Any]:
+    """Each of the nine families equally often. Made-up data goes into `folder`."""
+    family = rng.integers(9)
+    if family == 0:
+        weights = rng.uniform(0.2, 1, 2).round(2).tolist()
+        return {"name": "mixture", "components": [random_prior(rng), random_prior(rng)], "weights": weights}
+    if family == 1:
+        values = rng.lognormal(rng.uniform(-0.8, 0), rng.uniform(0.2, 0.6), rng.integers(10, 300)).round(3)
+        path = folder / f"made_up_{rng.integers(10**12)}.csv"
+        path.write_text("\n".join(["value", *map(str, values)]))
+        return {"name": "empirical", "file": str(path), "decimal": "point"}
+    return random_prior(rng)
+
+
+def own_price_game(seed: int, folder: Path, mechanism: str = "first_price") -> dict[str, Any]:
+    """2 to 4 unlike roles of 1 to 3 bidders, with a reserve in four games of ten."""
+    rng = np.random.default_rng(seed)
+    rule: dict[str, Any] = {"name": mechanism}
+    if rng.random() < 0.4:
+        rule["reserve"] = round(float(rng.uniform(0.05, 0.5)), 2) + (mechanism == "procurement")
+    bidders = {
+        f"role{i + 1}": {
+            "count": int(rng.choice([1, 1, 2, 3])),
+            "prior": any_prior(rng, folder),
+            "utility": random_utility(rng),
+        }
+        for i in range(rng.integers(2, 5))
+    }
+    return {"name": f"random_{seed}", "mechanism": rule, "bidders": bidders}

@@ -6,6 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from soda_cli.advice import about_strategy
 from soda_cli.config.game_schema import GameReader
 from soda_cli.config.overrides import overridden
 from soda_cli.config.plugins import Plugin, load_mechanisms
@@ -14,11 +15,12 @@ from soda_cli.config.sources import GameSource, find_game
 from soda_cli.config.strategy_file import read_strategy
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.errors import InputError
-from soda_cli.evaluation.verification import deviations
+from soda_cli.evaluation.behaviour import Rule, grid_readings
+from soda_cli.evaluation.verification import deviations, with_bounds
 from soda_cli.model.game import Game
 from soda_cli.results import folder
 from soda_cli.results.result import Result
-from soda_cli.results.verdict import Verdict
+from soda_cli.results.verdict import Verdict, recommended
 from soda_cli.solver import solve_game
 
 GameLike = Game | str | Path | Mapping[str, Any]
@@ -63,15 +65,25 @@ def verify(
     subject: Result | GameLike, strategy: str | Path | None = None, *, decimal: str | None = None
 ) -> Verdict:
     """Estimates the gains from deviating in the continuous game: from a result, or from a game and a CSV."""
+    profiles: dict[str, list[Rule]]
     if strategy is not None:
         game = subject.game if isinstance(subject, Result) else _game(subject)
         coarse, profiles = Approximation.of(game), {"csv": read_strategy(Path(strategy), game, decimal)}
     elif isinstance(subject, Result):
-        coarse, mixed = subject._solution.approximation, subject._solution.profile
-        profiles = {"mixed": list(mixed), "mean_bid": [own.mean_bid() for own in mixed]}
+        solution = subject._solution
+        coarse, profiles = (
+            solution.approximation,
+            {"continuous": list(solution.continuous)} if solution.continuous else {},
+        )
+        profiles |= grid_readings(coarse, solution.best.strategies)
     else:
         raise InputError(
             "verify needs a result, or a game and a strategy file. Open a folder with load_result."
         )
     with threadpool_limits(1):
-        return Verdict(coarse.game, {name: deviations(coarse, profile) for name, profile in profiles.items()})
+        readings = {name: deviations(coarse, profile) for name, profile in profiles.items()}
+        chosen = recommended(readings)
+        readings[chosen] = with_bounds(coarse.game, profiles[chosen], readings[chosen])
+    return Verdict(
+        coarse.game, readings, tuple(about_strategy(coarse.game, readings[chosen], strategy is not None))
+    )

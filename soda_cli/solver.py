@@ -1,28 +1,29 @@
-"""From a game and settings to a solution: discretise, learn, measure."""
+"""From a game and settings to a solution: refine where a method applies, learn on the grid, and measure."""
+
+from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from soda_cli.config.settings import WITH_STEPS, Settings
-from soda_cli.discrete.approximation import ABOUT_ZERO, Approximation
-from soda_cli.discrete.gradient import batch_size, make_gradient, require_memory
-from soda_cli.evaluation.behaviour import Reference
-from soda_cli.evaluation.edges import edge_warnings
-from soda_cli.evaluation.metrics import Quadrature
+from soda_cli import advice
+from soda_cli.answer import Answer, continuous_answer, total_gain
+from soda_cli.config.settings import Settings
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.gradient import require_memory
+from soda_cli.evaluation.behaviour import Reference, grid_readings
+from soda_cli.evaluation.deviation import NOTICEABLE, Deviation
+from soda_cli.evaluation.metrics import Metrics, Quadrature, pure_distance
 from soda_cli.evaluation.monte_carlo import MonteCarlo
-from soda_cli.learners.auto import auto_attempts, scaled_steps
-from soda_cli.learners.logit_path import logit_attempts
-from soda_cli.learners.loop import Dynamics, Progress, Run, learn, random_start
-from soda_cli.learners.rules import RULES
-from soda_cli.learners.search import Search
+from soda_cli.evaluation.verification import deviations
+from soda_cli.evaluation.welfare import Welfare
+from soda_cli.grid_stage import beside_answer, learn_on_grid, other_grids, silent
+from soda_cli.learners.loop import Progress, Run
 from soda_cli.model.game import Game
 from soda_cli.results.solution import Solution
 from soda_cli.results.tables import run_rows
 
-_NOTHING_AT_STAKE = (
-    "every role's utility is about 0, so a small loss says little. If bidders should gain, the grid is too "
-    "coarse for them: try tie_breaking: random, no bid_range, or more types and bids."
-)
+_REFINING_SECONDS = 20.0
 
 
 def discretize(game: Game, settings: Settings) -> Approximation:
@@ -32,66 +33,131 @@ def discretize(game: Game, settings: Settings) -> Approximation:
     return approximation
 
 
-def solve_game(game: Game, settings: Settings, progress: Progress = lambda done, loss: None) -> Solution:
+def solve_game(game: Game, settings: Settings, progress: Progress = silent) -> Solution:
     approximation = discretize(game, settings)
-    if settings.deterministic and approximation.independent:
+    if (settings.deterministic or settings.refine) and approximation.independent:
         import scipy.linalg  # noqa: F401  # has a BLAS of its own, which the limit below must find loaded
 
     # Products here are too small to gain from threads, and one thread rounds alike on every launcher.
     with threadpool_limits(1):
-        runs = _learn(approximation, settings, progress)
-        evaluator = MonteCarlo if settings.evaluation == "monte_carlo" else Quadrature
-        measure = evaluator(approximation, Reference.of(approximation))
-        rows = [
-            row for run in runs for row in run_rows(game, settings, run, measure(run.strategies, run.seed))
+        return _solve(approximation, settings, progress)
+
+
+def _solve(approximation: Approximation, settings: Settings, progress: Progress) -> Solution:
+    game, started, answer = approximation.game, perf_counter(), None
+    if settings.refine or (settings.errors and not game.finite):
+        answer = continuous_answer(approximation, min(settings.learner.max_seconds, _REFINING_SECONDS))
+    refining, sound = perf_counter() - started, answer is not None and answer.rel_epsilon < NOTICEABLE
+    if (
+        answer
+        and sound
+        and settings.refine
+        and settings.learner.method == "auto"
+        and settings.tol >= Settings.tol
+    ):
+        runs = [beside_answer(approximation, settings, progress, answer.profile)]
+    else:
+        runs = learn_on_grid(approximation, settings, progress)
+    reference = Reference.of(approximation)
+    measure = (MonteCarlo if settings.evaluation == "monte_carlo" else Quadrature)(approximation, reference)
+    metrics = [measure(run.strategies, run.seed) for run in runs]
+    del measure
+
+    best = min(runs, key=lambda run: run.losses.max())
+    gains = (
+        None
+        if (sound and settings.refine) or not (settings.errors or answer)
+        else _grid_gains(approximation, best)
+    )
+    if (
+        answer
+        and settings.refine
+        and (gains is None or total_gain(game, answer.deviations) <= total_gain(game, gains))
+    ):
+        runs = [replace(run, seconds=run.seconds + refining / len(runs)) for run in runs]
+        return _continuous(approximation, settings, runs, metrics, answer, reference)
+    warnings = advice.about_grid(approximation, settings, runs)
+    if settings.errors:
+        assert gains is not None
+        revenue = metrics[runs.index(best)][0].revenue
+        error = _grid_error(approximation, settings, best, revenue, answer if sound else None, gains)
+        metrics = [
+            [
+                replace(own, epsilon=gain.epsilon, revenue_error=error + abs(own.revenue - revenue))
+                for own, gain in zip(run, gains, strict=True)
+            ]
+            for run in metrics
         ]
-        del measure
-        edges = edge_warnings(approximation, min(runs, key=lambda run: run.losses.max()).strategies)
-    if all((np.abs(run.utilities) < 10 * ABOUT_ZERO * approximation.payoff_scales).all() for run in runs):
-        edges.append(_NOTHING_AT_STAKE)
-    return Solution(approximation, settings, tuple(runs), rows, (*_learner_warnings(settings, runs), *edges))
+        warnings += advice.about_errors(game, gains, revenue, error, advice.remedy(game, settings, sound))
+    rows = [row for run, own in zip(runs, metrics, strict=True) for row in run_rows(game, settings, run, own)]
+    return Solution(approximation, settings, tuple(runs), rows, tuple(warnings))
 
 
-def _learn(approximation: Approximation, settings: Settings, progress: Progress) -> list[Run]:
-    learner, dense = settings.learner, settings.gradient == "dense"
-    gradient = make_gradient(approximation, dense)
-    if settings.deterministic:
-        search = Search(approximation, gradient, settings.tol, learner.max_seconds, progress)
-        return [search.run(auto_attempts if learner.method == "auto" else logit_attempts, settings.seed)]
-    rule, runs, size = RULES[learner.method], [], batch_size(approximation, dense)
-    unit_step, decay = rule.default_steps or (1.0, 0.0)
-    eta0 = scaled_steps(approximation, rule, unit_step) if learner.eta0 is None else learner.eta0
-    for first in range(0, settings.runs, size):
-        seeds = settings.seeds[first : first + size]
-        start = random_start(approximation, seeds)
-        dynamics = Dynamics(
-            approximation, gradient, rule, start, eta0, decay if learner.beta is None else learner.beta
-        )
-        runs += learn(dynamics, learner.method, seeds, settings.tol, settings.max_iter, progress)
-    return runs
-
-
-def _learner_warnings(settings: Settings, runs: list[Run]) -> list[str]:
-    learner, warnings = settings.learner, []
-    if learner.method not in WITH_STEPS and (learner.eta0, learner.beta) != (None, None):
-        warnings.append(
-            f"{learner.method} takes no step size, so learner.eta0 and learner.beta had no effect."
-        )
-    losses = np.array([run.losses.max() for run in runs])
-    missed = losses[~(losses < settings.tol)]
-    if not len(missed) or settings.tol == 0:
-        return warnings
-    if settings.deterministic:
-        other = "learner=auto" if learner.method == "logit_path" else "random ties"
-        return [
-            *warnings,
-            f"{learner.method} did not converge: its best loss is {missed[0]:.1e}, against tol = "
-            f"{settings.tol:g}. Try a larger learner.max_seconds (now {learner.max_seconds:g}), {other}, "
-            "another game.discretization.bids, or a larger tol.",
-        ]
-    steps = ", another learner.eta0" * (learner.method in WITH_STEPS)
-    return [
-        *warnings,
-        f"{len(missed)} of {len(runs)} runs did not converge in {settings.max_iter} iterations (loss up to "
-        f"{missed.max():.1e}, against tol = {settings.tol:g}). Try learner=auto{steps} or a larger max_iter.",
+def _continuous(
+    approximation: Approximation,
+    settings: Settings,
+    runs: list[Run],
+    metrics: list[list[Metrics]],
+    answer: Answer,
+    reference: Reference | None,
+) -> Solution:
+    game, figures = approximation.game, answer.outcomes
+    exact = [
+        {
+            "utility": answer.deviations[role].utility,
+            "revenue": figures.revenue,
+            "efficiency": figures.efficiency,
+            "l2_pure": pure_distance(approximation, reference, role, answer.profile[role]),
+            "epsilon": answer.deviations[role].epsilon,
+            "revenue_error": answer.revenue_error,
+            "win_probability": figures.win_probabilities[role],
+            "sale_probability": figures.sale_probability,
+            "solution": "continuous",
+        }
+        for role in range(len(game.roles))
     ]
+    settled = settings.deterministic and answer.rel_epsilon < settings.tol
+    rows = [
+        {**row, **own, "converged": row["converged"] or settled}
+        for run, measured in zip(runs, metrics, strict=True)
+        for row, own in zip(run_rows(game, settings, run, measured), exact, strict=True)
+    ]
+    warnings = [] if settled else advice.about_learner(settings, runs)
+    warnings += advice.about_errors(
+        game, answer.deviations, figures.revenue, answer.revenue_error, advice.IF_REFINED
+    )
+    return Solution(approximation, settings, tuple(runs), rows, tuple(warnings), answer.profile)
+
+
+def _grid_gains(approximation: Approximation, run: Run) -> list[Deviation]:
+    """Of the mixed strategy or of its mean bid, whichever leaves less: what `soda verify` would report."""
+    readings = grid_readings(approximation, run.strategies).values()
+    return min(
+        (deviations(approximation, profile, thorough=False) for profile in readings),
+        key=lambda found: max(role.epsilon / role.payoff_scale for role in found),
+    )
+
+
+def _grid_error(
+    approximation: Approximation,
+    settings: Settings,
+    run: Run,
+    revenue: float,
+    answer: Answer | None,
+    gains: list[Deviation],
+) -> float:
+    """The error of a grid's revenue: against the continuous answer if there is one, else from other grids."""
+    game = approximation.game
+    if game.finite:
+        (closer,) = learn_on_grid(
+            approximation, replace(settings, tol=settings.tol / 100), silent, 4 * run.iterations + 400
+        )
+        return abs(Welfare(approximation)(closer.strategies).revenue - revenue) + total_gain(game, gains)
+    if answer is not None:
+        return abs(answer.outcomes.revenue - revenue) + answer.revenue_error
+    # An error in proportion to the step would be this large.
+    changes = [
+        abs(Welfare(other)(own.strategies).revenue - revenue) / abs(1 / factor - 1)
+        for factor, other, own in other_grids(approximation, settings, run)
+    ]
+    return float(np.max(changes)) + total_gain(game, gains)

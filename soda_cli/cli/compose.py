@@ -111,6 +111,8 @@ class Composer:
             stored = read_config(path)
             saved_game = schema.keyed(stored.pop("game"), f"{path}: game")
             source = source or GameSource(saved_game, path.resolve().parent)
+            if "learner" in values:  # these defaults go with the learner
+                stored = {key: value for key, value in stored.items() if key not in ("refine", "errors")}
             settings = stored | settings if "learner" in values else settings | stored
         if source is None:
             raise InputError(

@@ -36,7 +36,7 @@ class Job:
         cost = (
             discretize(game, settings).size
             * len(settings.seeds)
-            * (1000 if settings.deterministic else settings.max_iter)
+            * (1000 if settings.deterministic else min(settings.iterations, 1000))
         )
         return cls(
             folder_name(labels, _fingerprint(game, settings, config.plugins, plot)), config, plot, cost

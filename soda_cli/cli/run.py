@@ -84,13 +84,16 @@ def _single(config: Config, output: Output) -> None:
 def _report(solution: Solution) -> None:
     game, method = solution.approximation.game, solution.settings.learner.method
     if solution.settings.deterministic:
-        used = f" (by {solution.best.method})" * (method == "auto")
+        used = f" (by {solution.best.method})" * (method == "auto" and solution.continuous is None)
         print(f"{game.name}, {method}{used}: deterministic, so solved once")
     else:
         print(f"{game.name}, {method}: means of {len(solution.runs)} run{'s' * (len(solution.runs) > 1)}")
     screen.print_summary(tables.summary_rows(solution.rows))
     reference = Reference.of(solution.approximation)
-    if reference is None:
+    if solution.continuous is not None or solution.settings.errors:
+        where = "this finite game" if game.finite and solution.continuous is None else "the continuous game"
+        print(f"epsilon is the gain from deviating in {where}. It and revenue_error are estimates.")
+    elif reference is None:
         print("No closed form applies. rel_loss is on the grid; `soda verify` judges the continuous game.")
-    elif reference.equilibrium.note:
+    if reference is not None and reference.equilibrium.note:
         print(f"utility_loss and l2 are against {reference.equilibrium.note}.")

@@ -14,6 +14,7 @@ from soda_cli.results.files import new_folder, require_free
 from soda_cli.results.result import Result
 
 _ADVICE = {
+    "continuous": "The answer is the bid function (bid_function.csv); the other two readings are the grid's.",
     "mixed": "Use the mixed strategy (bid_distribution.csv): it leaves less to gain than the mean bid.",
     "mean_bid": "Use the mean-bid function (bids.csv): it leaves less to gain than the mixed strategy.",
 }
@@ -53,13 +54,30 @@ def main(argv: list[str]) -> int:
     out = out or new_folder(f"verify_{game.name}")
     found.save(out, plot=output.plot is not False, overwrite=overwrite)
     first = found._readings[found.recommended][0]
-    print(f"{game.name}: estimated gain from deviating in the continuous game, with random ties")
+    where = (
+        "this finite game" if game.finite and strategy is None else "the continuous game, with random ties"
+    )
+    print(f"{game.name}: estimated gain from deviating in {where}")
     readings = [(name, role) for name, roles in found._readings.items() for role in roles]
     screen.print_table(
-        [{"strategy": name, "role": role.role, **verdict.figures(role)} for name, role in readings]
+        [
+            {"strategy": name, "role": role.role, **verdict.figures(role), "epsilon_bound": role.bound}
+            for name, role in readings
+        ]
     )
-    print(f"An estimate, not a bound: searched {len(first.types)} types and {first.searched_bids} bids.")
+    searched = f"searched {first.searched_types} types and {first.searched_bids} bids"
+    proven = any(role.bound >= 0 for _, role in readings)
+    print(
+        f"epsilon is an estimate: {searched}. epsilon_bound is proven."
+        if proven
+        else f"An estimate, not a bound: {searched}."
+    )
+    for role in found._readings[found.recommended]:
+        if role.base == role.least_base:
+            print(f"Role {role.role} expects about 0, so its rel_epsilon is over {role.base:.2g}.")
     if found.recommended in _ADVICE:
         print(_ADVICE[found.recommended])
-    print(f"Result: {out / 'verify.csv'}")
+    print(f"Result: {out / 'verify.csv'}", flush=True)
+    for warning in found.warnings:
+        screen.note(f"warning: {warning}")
     return 0

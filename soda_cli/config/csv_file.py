@@ -35,12 +35,25 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
-    def numbers(self, names: Sequence[str], decimal: str | None) -> Array:
-        """[column, row]. The columns are read together, since they share a decimal mark."""
+    def numbers(self, names: Sequence[str], decimal: str | None, may_be_empty: Sequence[str] = ()) -> Array:
+        """[column, row], with NaN for an allowed empty cell.
+
+        Columns share a decimal mark, so are read together.
+        """
         cells = [cell for name in names for cell in self.columns[name]]
+        empty = [
+            index * len(self.lines) + row
+            for index, name in enumerate(names)
+            if name in may_be_empty
+            for row, cell in enumerate(self.columns[name])
+            if not cell
+        ]
+        for index in empty:
+            cells[index] = "0"
         values = parse_numbers(
             cells, lambda index: self.place(index % len(self.lines)), decimal, self.commas_split
         )
+        values[empty] = float("nan")
         return values.reshape(len(names), -1)
 
 

@@ -68,7 +68,10 @@ class GameReader:
             raise InputError(
                 "game.bidders has a role twice, in different letter case or spacing. Rename one."
             )
-        game = Game(**values, roles=roles, builtin=builtin)
+        stated = (
+            schema.keyed(given.get("discretization") or {}, "game.discretization").get("bids") is not None
+        )
+        game = Game(**values, roles=roles, builtin=builtin, states_grid=stated)
         if game.mechanism.name not in MECHANISMS:
             try_rule(game)
         return game
@@ -153,4 +156,7 @@ def game_data(game: Game) -> tuple[dict[str, Any], dict[str, bytes]]:
     for role in bidders.values():
         if role["bid_range"] and len(role["bid_range"]) == 1:
             role["bid_range"] = role["bid_range"][0]
-    return schema.plain(game) | {"bidders": bidders}, files
+    data = schema.plain(game) | {"bidders": bidders}
+    if game.could_be_finite and not game.finite:
+        data["discretization"]["bids"] = None  # written out, the default would make the game a finite one
+    return data, files

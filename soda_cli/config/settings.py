@@ -39,7 +39,18 @@ class Settings:
     tol: float = parameter(
         "stop when every role's relative loss is under this; 0 never stops early", 1e-4, at_least=0, at_most=1
     )
-    max_iter: int = parameter("iterations of a paper learner", 1000, at_least=0, at_most=10_000_000)
+    max_iter: int | None = parameter(
+        "iterations of a paper learner; else 10,000, or 1000 if `tol` is 0",
+        None,
+        at_least=0,
+        at_most=10_000_000,
+    )
+    refine: bool | None = parameter(
+        "answer for continuous bids, not the grid's; else true for `auto`, unless the game is finite", None
+    )
+    errors: bool | None = parameter(
+        "estimate `epsilon` and `revenue_error` of a grid's answer too; else true for `auto`", None
+    )
     gradient: str = parameter("`dense` forces the paper's general form", "auto", choices=("auto", "dense"))
     evaluation: str = parameter(
         "`monte_carlo` draws the paper's 2^22 samples", "quadrature", choices=("quadrature", "monte_carlo")
@@ -51,6 +62,10 @@ class Settings:
     @property
     def deterministic(self) -> bool:
         return self.learner.method in SEARCHES
+
+    @property
+    def iterations(self) -> int:
+        return (10_000 if self.tol else 1000) if self.max_iter is None else self.max_iter
 
     @property
     def seeds(self) -> range:
@@ -65,12 +80,18 @@ class Output:
 
 
 def read_settings(data: Mapping[str, Any], game: Game) -> Settings:
-    """Checked settings, with the paper's step sizes filled in where the game has them."""
+    """Checked settings with the defaults filled in, and the paper's step sizes where the game has them."""
     data = dict(data)
     if isinstance(data.get("learner"), str):
         data["learner"] = {"method": data["learner"]}
     settings = Settings(**schema.arguments(Settings, data, "", {}))
     learner = settings.learner
+    settings = replace(
+        settings,
+        max_iter=settings.iterations,
+        refine=learner.method == "auto" and not game.finite if settings.refine is None else settings.refine,
+        errors=learner.method == "auto" if settings.errors is None else settings.errors,
+    )
     listed = read_yaml(shipped("configs") / "step_sizes.yaml").get(game.builtin, {}).get(learner.method)
     if listed is None:
         return settings

@@ -1,4 +1,8 @@
-"""A user's bid functions: a CSV of type and bid, with role and component where the game has several."""
+"""A user's bid functions: a CSV of type and bid, with role and component where the game has several.
+
+With a column `quantile` it is read as bid_function.csv is written: a type may stand twice, and an empty bid
+stays out.
+"""
 
 from pathlib import Path
 
@@ -9,44 +13,60 @@ from soda_cli.config import csv_file
 from soda_cli.config.text import normal_name, read_bytes
 from soda_cli.errors import InputError, unknown
 from soda_cli.evaluation.behaviour import Rule, interpolated
+from soda_cli.model.bid_function import BidFunction, Profile
 from soda_cli.model.game import Game, Role
+
+
+def read_functions(path: Path, game: Game, decimal: str | None = None, part: int = 0) -> Profile:
+    """By role, the function of one part of the bid."""
+    labels = {"role": [role.name for role in game.roles], "component": list(game.mechanism.components)}
+    needed = ["type", "bid", *(column for column, names in labels.items() if len(names) > 1)]
+    optional = ["quantile", *(column for column in labels if column not in needed)]
+    table = csv_file.read_table(read_bytes(path, csv_file.MAX_MB), path, needed, optional)
+    ranked = "quantile" in table.columns
+    types, bids, *levels = table.numbers(["type", "bid", *["quantile"] * ranked], decimal, ["bid"] * ranked)
+    roles, parts = (_positions(table, column, names) for column, names in labels.items())
+
+    def function(index: int, role: Role) -> BidFunction:
+        rows = np.flatnonzero((roles == index) & (parts == part))
+        rows = rows[np.lexsort([*(own[rows] for own in levels), types[rows]])]
+        whose = f"role '{role.name}'" + f", component '{labels['component'][part]}'" * (
+            len(labels["component"]) > 1
+        )
+        faults = {
+            "bid {bid:g} is negative or over budget for {whose}. Correct it.": rows[
+                (bids[rows] < min(game.type_span[0], 0)) | (bids[rows] > (role.budget or np.inf))
+            ]
+        }
+        if ranked:
+            disorder = (np.diff(levels[0][rows], prepend=0) < -1e-9) | (levels[0][rows] > 1 + 1e-9)
+            faults["the quantile of type {type:g} must rise with the type, from 0 to 1. Correct it."] = rows[
+                disorder
+            ]
+        else:
+            twice = rows[1:][(np.diff(types[rows]) == 0) & (np.diff(bids[rows]) != 0)]
+            faults[
+                "type {type:g} has two different bids for {whose}. Keep one, or add a column quantile."
+            ] = twice
+        for message, found in faults.items():
+            for row in found[:1]:
+                raise InputError(
+                    f"{table.place(row)}: {message.format(type=types[row], bid=bids[row], whose=whose)}"
+                )
+        _require_cover(path, whose, game, role, np.unique(types[rows]))
+        return _extended(
+            game,
+            role,
+            BidFunction(levels[0][rows] if ranked else np.zeros(len(rows)), types[rows], bids[rows]),
+        )
+
+    return tuple(function(index, role) for index, role in enumerate(game.roles))
 
 
 def read_strategy(path: Path, game: Game, decimal: str | None = None) -> list[Rule]:
     """By role, the linear interpolation of its rows."""
-    labels = {"role": [role.name for role in game.roles], "component": list(game.mechanism.components)}
-    needed = ["type", "bid", *(column for column, names in labels.items() if len(names) > 1)]
-    table = csv_file.read_table(
-        read_bytes(path, csv_file.MAX_MB), path, needed, [c for c in labels if c not in needed]
-    )
-    types, bids = table.numbers(["type", "bid"], decimal)
-    roles, parts = (_positions(table, column, names) for column, names in labels.items())
-
-    def line(role: int, part: int) -> tuple[Array, Array]:
-        rows = np.flatnonzero((roles == role) & (parts == part))
-        rows = rows[np.argsort(types[rows], kind="stable")]
-        spec = game.roles[role]
-        whose = f"role '{spec.name}'" + f", component '{labels['component'][part]}'" * (
-            len(labels["component"]) > 1
-        )
-        for row in rows[1:][(np.diff(types[rows]) == 0) & (np.diff(bids[rows]) != 0)][:1]:
-            raise InputError(
-                f"{table.place(row)}: type {types[row]:g} has two different bids for {whose}. Keep one."
-            )
-        for row in rows[(bids[rows] < min(game.type_span[0], 0)) | (bids[rows] > (spec.budget or np.inf))][
-            :1
-        ]:
-            raise InputError(
-                f"{table.place(row)}: bid {bids[row]:g} is negative or over budget for {whose}. Correct it."
-            )
-        points, first = np.unique(types[rows], return_index=True)
-        _require_cover(path, whose, game, spec, points)
-        return points, bids[rows[first]]
-
-    return [
-        _rule([line(index, part) for part in range(len(labels["component"]))], role)
-        for index, role in enumerate(game.roles)
-    ]
+    parts = [read_functions(path, game, decimal, part) for part in range(len(game.mechanism.components))]
+    return list(parts[0]) if len(parts) == 1 else [_joined(own) for own in zip(*parts, strict=True)]
 
 
 def _positions(table: csv_file.Table, column: str, names: list[str]) -> Array:
@@ -82,12 +102,22 @@ def _require_cover(path: Path, whose: str, game: Game, role: Role, points: Array
         )
 
 
-def _rule(lines: list[tuple[Array, Array]], role: Role) -> Rule:
-    def bid(types: Array, draws: Array) -> Array:
-        parts = [
-            np.clip(interpolated(types, *line), min(line[1].min(), 0), role.budget or np.inf)
-            for line in lines
-        ]
-        return np.stack(parts, axis=-1)
+def _extended(game: Game, role: Role, function: BidFunction) -> BidFunction:
+    """With rows at both ends of the role's types, and quantiles if it had none."""
+    quantiles, types, bids = function.quantiles, function.types, function.bids
+    points, first = np.unique(types, return_index=True)
+    ends = np.array(game.type_range(role))
+    outer = np.clip(
+        interpolated(ends, points, bids[first]), np.nanmin(np.append(bids, 0)), role.budget or np.inf
+    )
+    keep = np.concatenate([[ends[0] < types[0]], np.ones(len(types), dtype=bool), [ends[1] > types[-1]]])
+    types, bids = (np.concatenate([end[:1], x, end[1:]])[keep] for x, end in ((types, ends), (bids, outer)))
+    if not quantiles.any():
+        return BidFunction(
+            role.prior.cdf(types) if game.correlation.private else np.linspace(0, 1, len(types)), types, bids
+        )
+    return BidFunction(np.maximum.accumulate(np.concatenate([[0.0], quantiles, [1.0]])[keep]), types, bids)
 
-    return bid
+
+def _joined(parts: tuple[BidFunction, ...]) -> Rule:
+    return lambda types, draws: np.concatenate([part(types, draws) for part in parts], axis=-1)

@@ -14,7 +14,7 @@ from soda_cli.discrete.signals import common_values, signal_mixture
 from soda_cli.discrete.strategy import Strategy
 
 
-def _field(approximation: Approximation, groups: Sequence[Group] | None = None) -> Field:
+def field_of(approximation: Approximation, groups: Sequence[Group] | None = None) -> Field:
     game = approximation.game
     if groups is None:
         groups = [
@@ -28,7 +28,7 @@ class PrivateValues:
     """Rivals bid by their marginals or, when all share one value, by the row of the own type."""
 
     def __init__(self, approximation: Approximation) -> None:
-        self.field, self.gamma = _field(approximation), approximation.gamma
+        self.field, self.gamma = field_of(approximation), approximation.gamma
         self.masses = [types.mass for types in approximation.types]
         self.payoffs = [
             Payoffs(utility, types.points, columns)
@@ -59,7 +59,7 @@ class CommonValues:
         game, cells = approximation.game, len(approximation.types[0])
         mixture = signal_mixture(game, cells, approximation.exact)
         self.field, self.given, self.posterior = (
-            _field(approximation),
+            field_of(approximation),
             running_sum(mixture.given),
             running_sum(mixture.posterior),
         )
@@ -81,7 +81,7 @@ class AffiliatedPair:
         mixture = signal_mixture(approximation.game, len(signals), approximation.exact)
         conditional = mixture.posterior @ mixture.given
         value = conditional * (signals[:, None] + signals) / 2
-        self.field = _field(approximation)
+        self.field = field_of(approximation)
         weights = [utility.weights or (0.0, 0.0) for utility in approximation.utilities]
         self.products = [
             (Banded(on_value * value), Banded(on_payment * conditional)) for on_value, on_payment in weights
@@ -112,8 +112,8 @@ class AffiliatedMany:
         sizes = types.points - floor
         means = np.maximum(mixture.given @ sizes, 1e-300)
         self.given, self.given_by_size = mixture.given, mixture.given * sizes / means[:, None]
-        self.field = _field(approximation)
-        self.field_by_size = _field(
+        self.field = field_of(approximation)
+        self.field_by_size = field_of(
             approximation, [Group(role.name, bidders - 1, bids), Group(role.name, 1, bids)]
         )
         on_value, on_payment = approximation.utilities[0].weights or (0.0, 0.0)

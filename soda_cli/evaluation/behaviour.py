@@ -9,6 +9,7 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.type_grid import TypeGrid
+from soda_cli.model.bid_function import BidFunction
 from soda_cli.model.equilibria import Equilibrium, known_equilibrium
 
 Rule = Callable[[Array, Array], Array]
@@ -67,13 +68,26 @@ class GridStrategy:
                 result[bidding, part] = np.clip(line, *self.bids.entered(part)[[0, -1]])
             return result
 
-        return bid
+        if means.shape[1] > 1 or self.types.prior is None:
+            return bid
+        cells = self.types
+        types = np.unique(
+            np.concatenate([cells.lower, np.nextafter(cells.lower, cells.upper), cells.points, cells.upper])
+        )
+        return BidFunction(self.types.prior.cdf(types), types, bid(types, types)[:, 0])
 
 
 def grid_profile(approximation: Approximation, strategies: list[Array]) -> list[GridStrategy]:
     return [
         GridStrategy(*role) for role in zip(approximation.types, approximation.bids, strategies, strict=True)
     ]
+
+
+def grid_readings(approximation: Approximation, strategies: list[Array]) -> dict[str, list[Rule]]:
+    """The ways to play a grid's answer in the user's game."""
+    mixed = grid_profile(approximation, strategies)
+    means = {} if approximation.game.finite else {"mean_bid": [own.mean_bid() for own in mixed]}
+    return {"mixed": list(mixed), **means}
 
 
 @dataclass(frozen=True)

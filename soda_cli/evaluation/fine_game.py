@@ -48,6 +48,21 @@ def sample_nodes(types: TypeGrid) -> tuple[Array, Array]:
     return types.nodes(count), midpoints(count)
 
 
+def grid_bids(approximation: Approximation, role: int, bids: Array) -> Array:
+    """With the exit bid for NaN; without one, the weakest bid."""
+    grid, game = approximation.bids[role], approximation.game
+    weakest = grid.axes[0][-1 if game.mechanism.sells(game.roles[role].name) else 0]
+    return np.nan_to_num(bids, nan=weakest if grid.exit is None else grid.exit)
+
+
+def on_grid(approximation: Approximation, profile: Sequence[Rule]) -> list[Array]:
+    """The grid strategies that come nearest to the profile."""
+    return [
+        _deposited(approximation, role, grid_bids(approximation, role, rule(*sample_nodes(types))))
+        for role, (rule, types) in enumerate(zip(profile, approximation.types, strict=True))
+    ]
+
+
 def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolution) -> FineGame:
     game, previous = coarse.game, None
     # A bid with several parts needs all the room for its axes.
@@ -56,8 +71,8 @@ def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolu
         factor = max(int(max(finer, 2) / shrink), 1)
         types = tuple(refined(game, grid, factor) for grid in coarse.types)
         bids = [
-            None if isinstance(rule, GridStrategy) else rule(*sample_nodes(grid))
-            for rule, grid in zip(profile, types, strict=True)
+            None if isinstance(rule, GridStrategy) else grid_bids(coarse, role, rule(*sample_nodes(grid)))
+            for role, (rule, grid) in enumerate(zip(profile, types, strict=True))
         ]
         grids = fine_bid_grids(coarse, types, bids, resolution.bids / shrink, resolution.search)
         fine = Approximation(game, types, grids, coarse.utilities, "random", exact=True)

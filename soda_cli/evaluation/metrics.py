@@ -7,8 +7,9 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import ABOUT_ZERO, Approximation
 from soda_cli.evaluation.behaviour import GridStrategy, Reference, grid_profile
-from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game, positions, sample_nodes
+from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game, grid_bids, positions, sample_nodes
 from soda_cli.evaluation.welfare import Welfare
+from soda_cli.model.bid_function import BidFunction
 
 _RESOLUTION = Resolution(types=512, bids=2048, bytes=4e8, search=False)
 
@@ -19,9 +20,13 @@ class Metrics:
 
     revenue: float
     efficiency: float
+    win_probability: float
+    sale_probability: float
     utility_loss: float = np.nan
     l2: float = np.nan
     l2_pure: float = np.nan
+    epsilon: float = np.nan
+    revenue_error: float = np.nan
 
 
 def utility_loss(utility: float, at_equilibrium: float, scale: float) -> float:
@@ -72,10 +77,24 @@ class Quadrature:
             self.distances = [_Distance(approximation, fine, reference, role) for role in roles]
 
     def __call__(self, strategies: list[Array], seed: int) -> list[Metrics]:
-        outcome = self.welfare(strategies)
-        if not self.distances:
-            return [Metrics(*outcome)] * len(strategies)
-        profile = grid_profile(self.approximation, strategies)
-        return [
-            Metrics(*outcome, *distance(own)) for distance, own in zip(self.distances, profile, strict=True)
+        found = self.welfare(strategies)
+        plain = [
+            (found.revenue, found.efficiency, win, found.sale_probability) for win in found.win_probabilities
         ]
+        if not self.distances:
+            return [Metrics(*own) for own in plain]
+        roles = zip(plain, self.distances, grid_profile(self.approximation, strategies), strict=True)
+        return [Metrics(*own, *distance(strategy)) for own, distance, strategy in roles]
+
+
+def pure_distance(
+    approximation: Approximation, reference: Reference | None, role: int, function: BidFunction
+) -> float:
+    """The root mean squared distance of a bid function from the known pure equilibrium."""
+    if reference is None or reference.equilibrium.mixes is not None:
+        return np.nan
+    types = approximation.types[role]
+    nodes, draws = sample_nodes(types)
+    weights = types.mass[:, None] * reference.matters(role, nodes)
+    gaps = grid_bids(approximation, role, function(nodes, draws)) - reference.rule(role)(nodes, draws)
+    return float(np.sqrt(np.vdot(weights, gaps[..., 0] ** 2) / weights.sum()))

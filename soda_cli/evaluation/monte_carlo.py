@@ -8,7 +8,7 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import Reference, Rule, grid_profile
 from soda_cli.evaluation.metrics import Metrics, utility_loss
-from soda_cli.evaluation.welfare import efficiency, revenue
+from soda_cli.evaluation.welfare import efficiency, outcomes_from, revenue
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import Bids, Outcome
 
@@ -41,17 +41,25 @@ class MonteCarlo:
         size = min(2 ** int(np.log2(_CHUNK / game.bidders)), self.samples)
         chunks = self.samples // size
         totals = sum(self._chunk(strategies, size, rng) for _ in range(chunks))
-        best, payment, value, own, ideal, counted, square, pure_square = np.asarray(totals).T / chunks
-        welfare = value @ [role.count for role in game.roles]
-        outcome = revenue(game, payment.tolist()), efficiency(welfare, best[0])
+        best, payment, value, wins, own, ideal, counted, square, pure_square = np.asarray(totals).T / chunks
+        counts = [role.count for role in game.roles]
+        sold = outcomes_from(game, payment, value, wins, best[0]).sale_probability
+        outcome = revenue(game, payment.tolist()), efficiency(value @ counts, best[0])
         if self.reference is None:
-            return [Metrics(*outcome)] * len(strategies)
+            return [Metrics(*outcome, win, sold) for win in wins]
         pure_square *= 1.0 if self.reference.equilibrium.mixes is None else np.nan
         roles = zip(
-            own, ideal, self.approximation.payoff_scales, square / counted, pure_square / counted, strict=True
+            wins,
+            own,
+            ideal,
+            self.approximation.payoff_scales,
+            square / counted,
+            pure_square / counted,
+            strict=True,
         )
         return [
-            Metrics(*outcome, utility_loss(u, best, scale), a**0.5, b**0.5) for u, best, scale, a, b in roles
+            Metrics(*outcome, win, sold, utility_loss(u, best, scale), a**0.5, b**0.5)
+            for win, u, best, scale, a, b in roles
         ]
 
     def _chunk(self, strategies: list[Array], size: int, rng: np.random.Generator) -> Array:
@@ -60,7 +68,7 @@ class MonteCarlo:
         profile = grid_profile(self.approximation, strategies)
         types, values = game.correlation.sample(game, size, rng)
         draws, gains = rng.random(types.shape), values - game.mechanism.outside_value(game)
-        bids, means = _play(game, profile, types, draws), np.zeros((len(profile), 8))
+        bids, means = _play(game, profile, types, draws), np.zeros((len(profile), 9))
         known = (
             _play(game, [reference.rule(r) for r in range(len(profile))], types, draws) if reference else bids
         )
@@ -68,9 +76,10 @@ class MonteCarlo:
         for role, seat in enumerate(np.searchsorted(game.seats, range(len(profile)))):
             for chance, allocation, payment in _outcomes(game, seat, bids[seat], bids):
                 means[role, 1:3] += np.mean(chance * payment), np.mean(chance * allocation * gains[seat])
+                means[role, 3] += np.mean(chance * (np.asarray(allocation) != 0))
             if reference is None:
                 continue
-            for column, own in ((3, bids[seat]), (4, known[seat])):
+            for column, own in ((4, bids[seat]), (5, known[seat])):
                 for chance, allocation, payment in _outcomes(game, seat, own, known):
                     utility = game.roles[role].utility(allocation * values[seat], np.asarray(payment))
                     means[role, column] += np.mean(chance * utility)
@@ -81,5 +90,5 @@ class MonteCarlo:
             errors = [
                 (own - known[seat])[:, reference.equilibrium.judged_part] ** 2 for own in (bids[seat], pure)
             ]
-            means[role, 5:] = counted.mean(), np.mean(counted * errors[0]), np.mean(counted * errors[1])
+            means[role, 6:] = counted.mean(), np.mean(counted * errors[0]), np.mean(counted * errors[1])
         return means

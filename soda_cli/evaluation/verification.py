@@ -1,40 +1,109 @@
-"""How much can a bidder gain by deviating, in the continuous game? An estimate, from much finer grids."""
+"""The judge of a strategy profile in the continuous game. It shares no code with the methods that find one.
+
+Ranked auctions with independent values are integrated as they are. All else is put on very fine grids.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from soda_cli.arrays import Array
-from soda_cli.discrete.approximation import Approximation, relative_loss
-from soda_cli.evaluation.behaviour import Rule
-from soda_cli.evaluation.fine_game import Resolution, fine_game
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.gradient import make_gradient
+from soda_cli.discrete.strategy import Strategy
+from soda_cli.evaluation.behaviour import GridStrategy, Rule
+from soda_cli.evaluation.deviation import Deviation, Outcomes, least_base
+from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game
+from soda_cli.evaluation.ranked_judge import epsilon_bounds, field_of, ranked_deviations, ranked_outcomes
+from soda_cli.evaluation.welfare import Measures
+from soda_cli.model.bid_function import BidFunction, Profile
+from soda_cli.model.game import Game
+from soda_cli.model.structures import Ranked
 
-_RESOLUTION = Resolution(types=1024, bids=2560, bytes=1.2e9, search=True)
-
-
-@dataclass(frozen=True)
-class Deviation:
-    """One role against the profile. Arrays run over the fine types."""
-
-    role: str
-    epsilon: float
-    rel_epsilon: float
-    types: Array
-    gains: Array
-    bids: Array
-    """[type, part]: the mean bid under the profile; NaN where it does not meet the reserve."""
-    best_bids: Array
-    searched_bids: int
-    payoff_scale: float
-
-    @property
-    def worst_type(self) -> float:
-        return float(self.types[self.gains.argmax()])
+_THOROUGH = Resolution(types=1024, bids=2560, bytes=1.2e9, search=True)
+_QUICK = Resolution(types=512, bids=2048, bytes=2.5e8, search=True)
 
 
-def deviations(coarse: Approximation, profile: Sequence[Rule]) -> list[Deviation]:
-    fine, found = fine_game(coarse, profile, _RESOLUTION), []
+def _ranked_rule(game: Game, profile: Sequence[Rule]) -> Ranked | None:
+    """The rule, if the profile's outcomes can be integrated without a grid."""
+    rule = game.mechanism.structure
+    if not (isinstance(rule, Ranked) and game.correlation.independent):
+        return None
+    # The third price is only followed where no two bids tie.
+    kinds = BidFunction if rule.price_rank > 2 else BidFunction | GridStrategy
+    ties = rule.price_rank > 2 and any(isinstance(own, BidFunction) and own.has_ties for own in profile)
+    return rule if all(isinstance(own, kinds) for own in profile) and not ties else None
+
+
+def _orderly(game: Game, rule: Ranked) -> bool:
+    """Whether a higher value is sure to have no lower best response."""
+    utilities = [role.utility for role in game.roles]
+    if all(utility.risk_neutral for utility in utilities):
+        return True
+    plain = (
+        rule.price_rank == 1 and len(rule.prizes) == 1 and all(utility.breaks_even for utility in utilities)
+    )
+    return plain and (not rule.losers_pay or all(utility.concave for utility in utilities))
+
+
+def deviations(coarse: Approximation, profile: Sequence[Rule], thorough: bool = True) -> list[Deviation]:
+    """By role, what it could gain."""
+    game, rule = coarse.game, _ranked_rule(coarse.game, profile)
+    if game.finite and all(isinstance(own, GridStrategy) for own in profile):
+        rows = [own.rows for own in profile]  # type: ignore[attr-defined]
+        gradients = make_gradient(coarse)([Strategy(own[None]) for own in rows])
+        return _from_gradients(coarse, FineGame(coarse, rows, [gradient[0] for gradient in gradients]))
+    if rule is not None and _orderly(game, rule):
+        field = field_of(game, rule, profile, 2**16 if thorough else 2**14)  # type: ignore[arg-type]
+        found = ranked_deviations(coarse, field)
+    else:
+        found = _from_gradients(coarse, fine_game(coarse, profile, _THOROUGH if thorough else _QUICK))
+    return [
+        replace(own, epsilon=0.0, gains=0 * own.gains, best_bids=own.bids, bound=0.0)
+        if _dominant(game, index, strategy)
+        else own
+        for index, (own, strategy) in enumerate(zip(found, profile, strict=True))
+    ]
+
+
+def _dominant(game: Game, index: int, strategy: Rule) -> bool:
+    """Whether a role bids its value, wherever that meets the reserve, under a truthful rule."""
+    role, mechanism = game.roles[index], game.mechanism
+    if not (isinstance(strategy, BidFunction) and mechanism.truthful(role.name) and game.correlation.private):
+        return False
+    rejected = ~mechanism.accepts(strategy.types, role.name) | (strategy.types == mechanism.reserve)
+    honest = np.where(np.isnan(strategy.bids), rejected, strategy.bids == strategy.types)
+    gaps = np.isnan(strategy.bids[1:]) != np.isnan(strategy.bids[:-1])
+    return bool(role.utility.breaks_even and honest.all() and not np.diff(strategy.quantiles)[gaps].any())
+
+
+def with_bounds(game: Game, profile: Sequence[Rule], found: list[Deviation]) -> list[Deviation]:
+    """Adds a proven bound on each gain, where one is known."""
+    rule = _ranked_rule(game, profile)
+    if game.finite or rule is None or not _orderly(game, rule) or rule.price_rank > 1 or len(rule.prizes) > 1:
+        return found
+    bounds = epsilon_bounds(field_of(game, rule, profile, 2**18))  # type: ignore[arg-type]
+    return [replace(own, bound=bound) for own, bound in zip(found, bounds, strict=True)]
+
+
+def outcomes(coarse: Approximation, profile: Profile, careful: bool = True) -> Outcomes:
+    """If `careful`, with the error of integration, from a second resolution."""
+    game, rule = coarse.game, _ranked_rule(coarse.game, profile)
+
+    def at(share: int) -> Outcomes:
+        if rule is not None:
+            return ranked_outcomes(field_of(game, rule, profile, 2**15 // share))
+        fine = fine_game(
+            coarse, profile, Resolution(512 // share, 2048 // share, 4e8 / share**2, search=False)
+        )
+        return Measures(fine.approximation)(fine.rows)
+
+    found = at(1)
+    return replace(found, error=abs(found.revenue - at(2).revenue)) if careful else found
+
+
+def _from_gradients(coarse: Approximation, fine: FineGame) -> list[Deviation]:
+    found = []
     for index, role in enumerate(coarse.game.roles):
         types, grid = fine.approximation.types[index], fine.approximation.bids[index]
         gradient, utility, bids = fine.gradients[index], fine.utility(index), fine.rows[index] @ grid.table
@@ -46,16 +115,17 @@ def deviations(coarse: Approximation, profile: Sequence[Rule]) -> list[Deviation
         for shown in (bids, best_bids):
             shown[~coarse.game.mechanism.accepts(shown * (1 + 1e-12 * side), role.name)] = np.nan
         gains = np.maximum(best - utility, 0.0)
-        relative = float(relative_loss(types.mass @ best, types.mass @ utility, coarse.payoff_scales[index]))
         found.append(
             Deviation(
                 role.name,
                 float(types.mass @ gains),
-                relative,
+                float(types.mass @ utility),
+                least_base(coarse, index),
                 types.points,
                 gains,
                 bids,
                 best_bids,
+                len(types),
                 len(grid),
                 coarse.payoff_scales[index],
             )

@@ -1,6 +1,7 @@
 """Revenue and efficiency in the continuous game, with ties awarded at random."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from soda_cli.arrays import Array, midpoints
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.fields.contests import add_counts, binomial
 from soda_cli.discrete.gradient import bytes_needed, make_gradient
-from soda_cli.discrete.signals import signal_mixture
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import refined
+from soda_cli.evaluation.deviation import Outcomes
+from soda_cli.evaluation.wins import Wins
 from soda_cli.model.correlation import Interdependent
 from soda_cli.model.game import Game
 from soda_cli.model.utilities import Linear
@@ -33,6 +35,7 @@ def efficiency(welfare: float, best: float) -> float:
     return min(welfare / best if best > 0 else best / welfare, 1.0)
 
 
+@lru_cache(maxsize=1)
 def best_welfare(game: Game) -> float:
     awards, correlation = game.mechanism.awards, game.correlation
     if isinstance(correlation, Interdependent):
@@ -47,10 +50,13 @@ def best_welfare(game: Game) -> float:
 def _by_rank(game: Game, awards: tuple[float, ...], one_value: bool) -> float:
     """E[j-th highest gain] is the integral over x > 0 of P(at least j gains exceed x)."""
     side = -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0
-    outside, levels = game.mechanism.outside_value(game), np.linspace(0, 1, 1025)
+    outside, levels = game.mechanism.outside_value(game), np.linspace(0, 1, 4097)
+    strongest = levels ** (3 / game.bidders)
+    levels = np.append(levels, strongest if side > 0 else 1 - strongest)
     types = np.concatenate(
         [np.linspace(*game.type_span, 4097), *[role.prior.quantile(levels) for role in game.roles[:20]]]
     )
+    types = np.concatenate([types, *(role.prior.exact_atoms(2**16) for role in game.roles[:20])])
     knots = np.union1d(np.maximum(side * (types - outside), 0), [0.0])
     at, counts = outside + side * (knots[1:] + knots[:-1]) / 2, [np.ones(1)]
     for role in game.roles:
@@ -75,59 +81,51 @@ def _by_quadrature(game: Game, linked: list[int]) -> float:
     return float(game.mechanism.best_welfare(game, np.array(np.broadcast_arrays(*values))).mean())
 
 
+def outcomes_from(
+    game: Game, payments: list[float], gains: list[float], wins: list[float], best: float
+) -> Outcomes:
+    """From what one bidder of each role expects to pay, to receive in value, and its chance to get anything."""
+    buyers = [not game.mechanism.sells(role.name) for role in game.roles]
+    counts = np.array([role.count for role in game.roles])
+    sold = min(float((counts * (buyers if any(buyers) else 1)) @ wins), 1.0)
+    welfare = float(counts @ gains) + game.mechanism.outside_value(game) * sold
+    return Outcomes(
+        float(revenue(game, payments)), efficiency(welfare, best), sold, tuple(np.clip(wins, 0, 1).tolist())
+    )
+
+
+class Measures:
+    """The outcomes of strategies on these very grids, whose ties must be random."""
+
+    def __init__(self, exact: Approximation) -> None:
+        self.game, self.types, self.best = exact.game, exact.types, best_welfare(exact.game)
+        self.gradients = [make_gradient(exact.measuring(utility)) for utility in (Linear(0, 1), Linear(1, 0))]
+        self.wins = Wins(exact.measuring(Linear(1, 0)))
+
+    def __call__(self, strategies: list[Array]) -> Outcomes:
+        profile = [Strategy(rows[None]) for rows in strategies]
+        payments, gains = (
+            [
+                float(s.utility(c, types.mass)[0])
+                for s, c, types in zip(profile, gradient(profile), self.types, strict=True)
+            ]
+            for gradient in self.gradients
+        )
+        return outcomes_from(self.game, payments, gains, self.wins(profile), self.best)
+
+
 class Welfare:
-    """Built once a game. With private values, cells that act as their means make both figures exact."""
+    """Built once a game. With private values, cells that act as their means make the figures exact."""
 
     def __init__(self, coarse: Approximation) -> None:
-        game = self.game = coarse.game
+        game = coarse.game
         for factor in (1,) if game.correlation.private else (8, 4, 2, 1):
             types = tuple(refined(game, grid, factor) for grid in coarse.types)
             exact = replace(coarse, types=types, tie_breaking="random", exact=True).measuring(Linear(0, 1))
             if bytes_needed(exact) < 1.5e8:
                 break
-        self.types, self.best = types, best_welfare(game)
         self.cells = [grid.cell_of(fine.points) for grid, fine in zip(coarse.types, types, strict=True)]
-        self.payment, self.value = make_gradient(exact), make_gradient(exact.measuring(Linear(1, 0)))
-        self.outside = game.mechanism.outside_value(game)
-        self.accepted = [
-            game.mechanism.accepts(grid.table[:, 0], role.name)
-            for grid, role in zip(coarse.bids, game.roles, strict=True)
-        ]
+        self.measures = Measures(exact)
 
-    def __call__(self, strategies: list[Array]) -> tuple[float, float]:
-        """Revenue and efficiency."""
-        profile = [Strategy(rows[cells][None]) for rows, cells in zip(strategies, self.cells, strict=True)]
-        payments, values = (
-            self._expected(profile, gradient(profile)) for gradient in (self.payment, self.value)
-        )
-        welfare = sum(role.count * value for role, value in zip(self.game.roles, values, strict=True))
-        if self.outside:
-            welfare += self.outside * self._chance_of_trade(profile)
-        return revenue(self.game, payments), efficiency(welfare, self.best)
-
-    def _expected(self, profile: list[Strategy], gradients: list[Array]) -> list[float]:
-        return [
-            float(s.utility(c, types.mass)[0])
-            for s, c, types in zip(profile, gradients, self.types, strict=True)
-        ]
-
-    def _chance_of_trade(self, profile: list[Strategy]) -> float:
-        """The chance that some bid meets the reserve."""
-        rejected = [
-            strategy.rows[0] @ ~accepted for strategy, accepted in zip(profile, self.accepted, strict=True)
-        ]
-        counts, gamma = [role.count for role in self.game.roles], self.game.correlation.gamma
-        if self.game.correlation.private:
-            mixtures = [(1 - gamma, np.ones(1), [types.mass[None] for types in self.types])]
-            mixtures += (
-                [(gamma, self.types[0].mass, [np.eye(len(self.types[0]))] * len(counts))] if gamma else []
-            )
-        else:
-            signals = signal_mixture(self.game, len(self.types[0]), exact=True)
-            mixtures = [(1.0, signals.weights, [signals.given] * len(counts))]
-        return 1 - sum(
-            share
-            * weights
-            @ np.prod([(g @ r) ** n for g, r, n in zip(given, rejected, counts, strict=True)], axis=0)
-            for share, weights, given in mixtures
-        )
+    def __call__(self, strategies: list[Array]) -> Outcomes:
+        return self.measures([rows[cells] for rows, cells in zip(strategies, self.cells, strict=True)])

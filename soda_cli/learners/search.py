@@ -31,16 +31,22 @@ class _OutOfTime(Exception):
 
 class Search:
     def __init__(
-        self, approximation: Approximation, gradient: Gradient, tol: float, seconds: float, progress: Progress
+        self,
+        approximation: Approximation,
+        gradient: Gradient,
+        tol: float,
+        seconds: float,
+        progress: Progress,
+        steps: float = np.inf,
     ) -> None:
         self.approximation, self.gradient, self.tol, self.progress = approximation, gradient, tol, progress
-        self.started, self.seconds = perf_counter(), seconds
+        self.started, self.seconds, self.steps_left = perf_counter(), seconds, steps
         self.history: list[float] = []
         self.best_loss = np.inf
         self.best: tuple[str, list[Array], Assessment]
 
     def check_time(self) -> None:
-        if perf_counter() - self.started > self.seconds:
+        if perf_counter() - self.started > self.seconds or self.steps_left <= 0:
             raise _OutOfTime
 
     def run(self, plan: Callable[["Search"], list[Attempt]], seed: int) -> Run:
@@ -49,7 +55,7 @@ class Search:
         self._record("uniform", uniform, assess(self.approximation, self.gradient, uniform))
         attempts, rounds = plan(self), 0
         try:
-            while attempts and not self._solved:
+            while attempts and not self._solved and self.steps_left > 0:
                 attempts = [
                     attempt for attempt in attempts if not self._solved and self._turn(attempt, rounds)
                 ]
@@ -79,7 +85,7 @@ class Search:
         """Whether the attempt can go on."""
         taken, allowed = 0, attempt.turn << rounds
         for step in islice(attempt.steps, allowed):
-            taken += 1
+            taken, self.steps_left = taken + 1, self.steps_left - 1
             if step is not None:
                 self._record(attempt.method, *step)
             if self._solved:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,18 @@ class BernoulliWeights(Correlation):
         return types, types
 
 
+class AtTheMargin(NamedTuple):
+    """What a signal implies about rivals, when each of them counts as beaten if its signal is lower."""
+
+    chance: Array
+    """To beat them all."""
+    hazard: Array
+    """How fast the log of that chance would grow with the signal that the bidder acts on."""
+    value_if_tied: Array
+    """The expected value if the best rival has the same signal."""
+    value_if_won: Array
+
+
 class Interdependent(Correlation):
     private = False
 
@@ -88,6 +100,31 @@ class Interdependent(Correlation):
     def mean_value(self, prior: Prior) -> float:
         raise NotImplementedError
 
+    def signal_cdf(self, game: Game, signals: Array) -> Array:
+        raise NotImplementedError
+
+    def _states(self, game: Game, signals: Array, shares: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """[signal, state] for the shared states at these quantiles of their range.
+
+        The posterior weight, a rival signal's CDF and density at the own, and the value if tied and if won.
+        """
+        raise NotImplementedError
+
+    def at_the_margin(self, game: Game, signals: Array) -> AtTheMargin:
+        """For signals inside their range, by quadrature over the shared state."""
+        nodes, weights = np.polynomial.legendre.leggauss(96)
+        posterior, below, density, if_tied, if_won = self._states(game, signals[:, None], (nodes + 1) / 2)
+        posterior = posterior * weights / (posterior @ weights)[:, None]
+        best = below.max(1)
+        tied = posterior * (below / best[:, None]) ** (game.bidders - 2)
+        won, tied = tied * below, tied * density
+        return AtTheMargin(
+            won.sum(1) * best ** (game.bidders - 2),
+            (game.bidders - 1) * tied.sum(1) / won.sum(1),
+            (tied * if_tied).sum(1) / tied.sum(1),
+            (won * if_won).sum(1) / won.sum(1),
+        )
+
 
 @dataclass(frozen=True)
 class CommonValue(Interdependent):
@@ -103,6 +140,14 @@ class CommonValue(Interdependent):
     def mean_value(self, prior: Prior) -> float:
         return prior.support[1] / 2
 
+    def signal_cdf(self, game: Game, signals: Array) -> Array:
+        shares = signals / game.type_span[1]
+        return shares * (1 - np.log(np.maximum(shares, 1e-300)))
+
+    def _states(self, game: Game, signals: Array, shares: Array) -> tuple[Array, Array, Array, Array, Array]:
+        values = signals / 2 * (game.type_span[1] / signals) ** shares  # the posterior is uniform in log V
+        return np.ones(values.shape), signals / (2 * values), 1 / (2 * values), values, values
+
     def sample(self, game: Game, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         value = game.roles[0].prior.quantile(rng.random(size))
         signals = 2 * value * rng.random((game.bidders, size))
@@ -117,6 +162,18 @@ class Affiliated(Interdependent):
 
     def mean_value(self, prior: Prior) -> float:
         return sum(prior.support)
+
+    def signal_cdf(self, game: Game, signals: Array) -> Array:
+        shares = np.interp(signals, game.type_span, [0, 1])
+        return np.where(shares < 0.5, 2 * shares**2, 1 - 2 * (1 - shares) ** 2)
+
+    def _states(self, game: Game, signals: Array, shares: Array) -> tuple[Array, Array, Array, Array, Array]:
+        (low, high), count = game.roles[0].prior.support, game.bidders
+        first, last = np.maximum(low, signals - high), np.minimum(high, signals - low)
+        lead = signals - low - (first + (last - first) * shares)  # of the own draw over the lowest possible
+        even = np.ones(lead.shape)
+        if_tied, if_won = (signals - lead / 2 * lower / count for lower in (count - 2, count - 1))
+        return even, lead / (high - low), even / (high - low), if_tied, if_won
 
     def sample(self, game: Game, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         draws = game.roles[0].prior.quantile(rng.random((game.bidders + 1, size)))

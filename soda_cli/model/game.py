@@ -62,6 +62,8 @@ class Game:
     description: str = parameter("a line for `soda list`", "")
     builtin: str | None = field(default=None, compare=False)
     """The built-in game that this one derives from. It only selects the paper's step sizes."""
+    states_grid: bool = False
+    """Whether the user gave the number of bids, rather than leaving the default."""
 
     def __post_init__(self) -> None:
         if len(self.roles) > MAX_ROLES or self.bidders > MAX_BIDDERS:
@@ -107,6 +109,17 @@ class Game:
     @property
     def bidders(self) -> int:
         return sum(role.count for role in self.roles)
+
+    @property
+    def could_be_finite(self) -> bool:
+        return self.correlation.private and all(role.bid_range and role.prior.atomic for role in self.roles)
+
+    @property
+    def finite(self) -> bool:
+        """Whether the grid is the user's game itself: only atoms, with the range and the number of bids
+        given.
+        """
+        return self.states_grid and self.could_be_finite
 
     @property
     def seats(self) -> Array:

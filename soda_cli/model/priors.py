@@ -25,6 +25,10 @@ class Prior(Part):
         """P(type <= x)."""
         raise NotImplementedError
 
+    def survival(self, x: Array) -> Array:
+        """P(type > x). Priors with a thin upper tail keep the digits that 1 - cdf loses there."""
+        return 1 - self.cdf(x)
+
     def quantile(self, q: Array) -> Array:
         """The smallest type whose CDF reaches q."""
         raise NotImplementedError
@@ -33,6 +37,11 @@ class Prior(Part):
     def atoms(self) -> tuple[Array, Array]:
         """The values that have positive probability, ascending, and their probabilities."""
         return np.empty(0), np.empty(0)
+
+    @property
+    def atomic(self) -> bool:
+        """Whether it has only atoms."""
+        return bool(self.atoms[1].sum() > 1 - 1e-9)
 
     def exact_atoms(self, cells: int) -> Array:
         """The atoms that a grid of so many cells keeps as types of their own."""
@@ -57,6 +66,16 @@ class _Continuous(Prior):
 
     def _inverse(self, level: Array) -> Array:
         raise NotImplementedError
+
+    def _tail(self, x: Array) -> Array:
+        """The base distribution's survival function, or that less a constant."""
+        return -self.cdf(x)
+
+    def survival(self, x: Array) -> Array:
+        start, end = self._tail(np.array(self.support, dtype=float))
+        if not start - end > 1e-3 * abs(start):  # the support lies in the lower tail
+            return 1 - self.cdf(x)
+        return np.clip((self._tail(np.clip(x, *self.support)) - end) / (start - end), 0, 1)
 
     @cached_property
     def _ends(self) -> Array:
@@ -130,6 +149,11 @@ class Beta(_Scaled):
 
         return betainc(self.a, self.b, x)
 
+    def _tail(self, x: Array) -> Array:
+        from scipy.special import betainc
+
+        return betainc(self.b, self.a, (self.high - x) / (self.high - self.low))
+
     def _unit_quantile(self, q: Array) -> Array:
         from scipy.special import betaincinv
 
@@ -162,6 +186,11 @@ class Normal(_Continuous):
 
         return ndtr((x - self.mean) / self._spread)
 
+    def _tail(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr((self.mean - x) / self.std)
+
     def _inverse(self, level: Array) -> Array:
         from scipy.special import ndtri
 
@@ -190,6 +219,12 @@ class Lognormal(_Continuous):
         with np.errstate(divide="ignore"):
             return ndtr((np.log(x) - self.mu) / self.sigma)
 
+    def _tail(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore"):
+            return ndtr((self.mu - np.log(x)) / self.sigma)
+
     def _inverse(self, level: Array) -> Array:
         from scipy.special import ndtri
 
@@ -211,6 +246,9 @@ class Exponential(_Continuous):
 
     def _level(self, x: Array) -> Array:
         return -np.expm1(-self.rate * (x - self.low))
+
+    def _tail(self, x: Array) -> Array:
+        return np.exp(-self.rate * (x - self.low))
 
     def _inverse(self, level: Array) -> Array:
         return self.low - np.log1p(-level) / self.rate
@@ -332,6 +370,9 @@ class Mixture(Prior):
 
     def cdf(self, x: Array) -> Array:
         return np.minimum(sum(share * prior.cdf(x) for share, prior in self._shares), 1.0)
+
+    def survival(self, x: Array) -> Array:
+        return np.minimum(sum(share * prior.survival(x) for share, prior in self._shares), 1.0)
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:

@@ -11,6 +11,8 @@ from soda_cli.model.parts import Part, by_name, parameter
 
 class Utility(Part):
     divides_by_payment: ClassVar[bool] = False
+    breaks_even: ClassVar[bool] = True
+    """Whether paying one's value is as good as staying out."""
 
     def __call__(self, value: Array, payment: Array) -> Array:
         """Utility of receiving `value` and paying `payment`. Both are negative for a seller."""
@@ -20,6 +22,16 @@ class Utility(Part):
     def weights(self) -> tuple[float, float] | None:
         """(a, b) if the utility is a * value + b * payment, which allows faster gradients."""
         return None
+
+    @property
+    def degree(self) -> float | None:
+        """d if the utility of a gain x is x^d."""
+        return 1.0 if self.risk_neutral else None
+
+    @property
+    def concave(self) -> bool:
+        """Whether it is concave in gains, so that higher types bid more even where losers pay."""
+        return True
 
     @property
     def risk_neutral(self) -> bool:
@@ -72,6 +84,14 @@ class Crra(Utility):
     def weights(self) -> tuple[float, float] | None:
         return (1.0, -1.0) if self.rho == 1 else None
 
+    @property
+    def degree(self) -> float:
+        return self.rho
+
+    @property
+    def concave(self) -> bool:
+        return self.rho <= 1
+
 
 @dataclass(frozen=True)
 class Cara(Utility):
@@ -88,6 +108,10 @@ class Cara(Utility):
     @property
     def weights(self) -> tuple[float, float] | None:
         return (1.0, -1.0) if self.a == 0 else None
+
+    @property
+    def concave(self) -> bool:
+        return self.a >= 0
 
 
 def _per_payment(amount: Array, payment: Array) -> Array:
@@ -110,6 +134,7 @@ class ReturnOnSpend(Utility):
     """Return on spend: value / payment. Needs a positive reserve; only a budget stops the bidding."""
 
     name = "ros"
+    breaks_even = False
     divides_by_payment = True
 
     def __call__(self, value: Array, payment: Array) -> Array:

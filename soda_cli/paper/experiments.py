@@ -7,6 +7,8 @@ from typing import Any
 from soda_cli.config.sources import shipped, yaml_files
 from soda_cli.config.yaml_file import read_yaml
 
+_AS_IN_THE_PAPER = {"max_iter": 1000, "refine": False, "errors": False}
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -48,7 +50,13 @@ def _cells(sweep: dict[str, Any]) -> list[Cell]:
             game,
             learner,
             setting,
-            {"game": game, "learner": learner, **sweep.get("overrides", {}), **settings[setting]},
+            {
+                "game": game,
+                "learner": learner,
+                **_AS_IN_THE_PAPER,
+                **sweep.get("overrides", {}),
+                **settings[setting],
+            },
         )
         for game, learner, setting in product(sweep["games"], sweep["learners"], settings)
     ]

@@ -4,10 +4,13 @@ import io
 import warnings
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from soda_cli.arrays import Array
 
 _COLOURS = (
     "#0072B2",
@@ -54,6 +57,19 @@ def legend(axis: Axes, **options: Any) -> None:
     entries = len(axis.get_legend_handles_labels()[0])
     if 0 < entries <= 24:
         axis.legend(frameon=False, fontsize=9 if entries <= 8 else 6, ncols=1 + entries // 11, **options)
+
+
+def mark_staying_out(axis: Axes, types: Array, colour: Any) -> None:
+    """Ticks along the bottom, wherever the bids may lie."""
+    if not len(types):
+        return
+    label = None if "stays out" in axis.get_legend_handles_labels()[1] else "stays out"
+    heights = np.full(len(types), 0.015)
+    axis.plot(
+        types, heights, "|", color=colour, markersize=4, label=label, transform=axis.get_xaxis_transform()
+    )
+    axis.update_datalim(np.column_stack([types, types]), updatey=False)
+    axis.autoscale_view()
 
 
 def logarithmic(axis: Axes) -> None:

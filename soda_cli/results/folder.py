@@ -13,6 +13,7 @@ from soda_cli.arrays import Array
 from soda_cli.config import schema
 from soda_cli.config.game_schema import GameReader, check_format, game_data
 from soda_cli.config.settings import Settings, read_settings
+from soda_cli.config.strategy_file import read_functions
 from soda_cli.config.yaml_file import read_yaml
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.bid_grid import BidGrid
@@ -36,7 +37,8 @@ FILES = (
     "config.yaml",
 )
 """What every result holds. config.yaml is written last."""
-DERIVED = ("strategy.png", "verify.csv", "verify.png")
+FUNCTIONS = "bid_function.csv"
+DERIVED = (FUNCTIONS, "strategy.png", "verify.csv", "verify.png", "best_response.csv")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -103,6 +105,8 @@ def save(solution: Solution, folder: Path, plot: bool, overwrite: bool) -> None:
         "history.csv": csv_bytes(tables.history_rows(solution.runs)),
         "strategies.npz": archive.getvalue(),
     }
+    if solution.continuous is not None:
+        files[FUNCTIONS] = csv_bytes(tables.function_rows(game, solution.continuous))
     if plot:
         from soda_cli.results.drawing import png
         from soda_cli.results.strategy_plot import strategy_figure
@@ -164,7 +168,15 @@ def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
         raise InputError(
             f"the result in {folder} is damaged or incomplete ({error}). Run its config.yaml again."
         ) from None
-    return Solution(approximation, settings, tuple(runs), rows)
+    refined = rows[0].get("solution") == "continuous"
+    return Solution(
+        approximation,
+        settings,
+        tuple(runs),
+        rows,
+        (),
+        read_functions(folder / FUNCTIONS, game) if refined else None,
+    )
 
 
 def _saved_game(game: Game, archive: Any) -> tuple[Approximation, list[Array]]:

@@ -55,6 +55,13 @@ class Result:
         return frame(tables.bid_rows(self.game, self._solution.profile))
 
     @property
+    def bid_function(self) -> pd.DataFrame:
+        """Without rows where the grid's answer stands."""
+        profile = self._solution.continuous
+        rows = frame(tables.function_rows(self.game, profile) if profile else [])
+        return rows.reindex(columns=["role", "component", "quantile", "type", "bid"])
+
+    @property
     def bid_distribution(self) -> pd.DataFrame:
         return frame(tables.distribution_rows(self.game, self._solution.profile))
 

@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from soda_cli.evaluation.behaviour import GridStrategy, Reference
+from soda_cli.model.bid_function import Profile
 from soda_cli.model.game import Game
 from soda_cli.results import drawing
+from soda_cli.results.function_plot import draw_bid_cdf, draw_function, mixes
 from soda_cli.results.solution import Solution
 from soda_cli.results.tables import bid_quantile
 
@@ -51,19 +53,7 @@ def draw_strategy(axis: Axes, strategy: GridStrategy, part: int, colour: Any, la
             linewidth=0,
             label=label if atoms.all() else None,
         )
-    if not enters.all():  # along the bottom, wherever the exit bid may lie
-        out, shown = types.points[~enters], "stays out" not in axis.get_legend_handles_labels()[1]
-        axis.plot(
-            out,
-            np.full(len(out), 0.015),
-            "|",
-            color=colour,
-            markersize=4,
-            label="stays out" if shown else None,
-            transform=axis.get_xaxis_transform(),
-        )
-        axis.update_datalim(np.column_stack([out, out]), updatey=False)
-        axis.autoscale_view()
+    drawing.mark_staying_out(axis, types.points[~enters], colour)
 
 
 def draw_known(
@@ -131,29 +121,59 @@ def _draw_losses(axis: Axes, solution: Solution) -> None:
         axis.axhline(solution.settings.tol, color="black", linestyle=":", linewidth=1, label="tolerance")
     drawing.logarithmic(axis)
     axis.xaxis.get_major_locator().set_params(integer=True, nbins=6)  # type: ignore[call-arg]
-    axis.set(xlabel="iteration", ylabel="relative utility loss", title="Convergence")
+    axis.set(
+        xlabel="iteration",
+        ylabel="relative utility loss",
+        title="Convergence on the grid" if solution.continuous else "Convergence",
+    )
     drawing.legend(axis, loc="upper right")
 
 
-def strategy_figure(solution: Solution) -> Figure:
+def _draw_grid_answer(
+    axes: list[Axes], solution: Solution, reference: Reference | None, mixing: bool
+) -> None:
     game, profile = solution.approximation.game, solution.profile
+    atoms_only = all((s.types.lower == s.types.upper).all() for s in profile)
+    for part, axis in enumerate(axes[: len(game.mechanism.components)]):
+        for role, strategy in enumerate(profile):
+            draw_strategy(axis, strategy, part, drawing.colour(role, len(profile)), _role_label(game, role))
+        axis.set_title("Bids; dot area is probability" if atoms_only else "Mean bid, with 5% to 95% band")
+    if mixing:
+        _draw_distributions(axes[-2], solution, reference)
+
+
+def _draw_continuous_answer(axes: list[Axes], game: Game, profile: Profile, mixing: bool) -> None:
+    for role, function in enumerate(profile):
+        colour, label = drawing.colour(role, len(profile)), _role_label(game, role)
+        draw_function(axes[0], function, colour, label)
+        if mixing:
+            draw_bid_cdf(axes[1], function, colour, label)
+    axes[0].set_title("Bids; an atom mixes along its bar" if mixing else "Bid function")
+    if mixing:
+        axes[1].set(xlabel="bid", ylabel="probability of this bid or less", title="Bid distribution")
+        drawing.legend(axes[1])
+
+
+def _role_label(game: Game, role: int) -> str:
+    return drawing.text(game.roles[role].name) if len(game.roles) > 1 else "computed"
+
+
+def strategy_figure(solution: Solution) -> Figure:
+    game, profile, functions = solution.approximation.game, solution.profile, solution.continuous
     reference, parts = Reference.of(solution.approximation), len(game.mechanism.components)
-    mixing = bool(_mixing_atoms(profile))
-    unfinished = "" if solution.best.losses.max() < solution.settings.tol else ", not converged"
+    mixing = any(map(mixes, functions)) if functions else bool(_mixing_atoms(profile))
+    unfinished = "" if any(row["converged"] for row in solution.rows) else ", not converged"
     title = f"{drawing.text(game.name)} ({solution.settings.learner.method}{unfinished})"
     figure, axes = drawing.panels(parts + mixing + 1, title=title)
+    if functions:
+        _draw_continuous_answer(axes, game, functions, mixing)
+    else:
+        _draw_grid_answer(axes, solution, reference, mixing)
     for part, axis in enumerate(axes[:parts]):
-        for role, strategy in enumerate(profile):
-            label = drawing.text(game.roles[role].name) if len(profile) > 1 else "computed"
-            draw_strategy(axis, strategy, part, drawing.colour(role, len(profile)), label)
         for role, strategy in enumerate(profile if reference else ()):
             assert reference is not None
             draw_known(axis, reference, role, strategy, part, None if role else "known equilibrium")
-        atoms_only = all((s.types.lower == s.types.upper).all() for s in profile)
-        heading = "Bids; dot area is probability" if atoms_only else "Mean bid, with 5% to 95% band"
-        axis.set(xlabel=type_label(game), ylabel=bid_label(game, part), title=heading)
+        axis.set(xlabel=type_label(game), ylabel=bid_label(game, part))
         drawing.legend(axis)
-    if mixing:
-        _draw_distributions(axes[parts], solution, reference)
     _draw_losses(axes[-1], solution)
     return figure

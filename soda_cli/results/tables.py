@@ -10,6 +10,7 @@ from soda_cli.config.settings import Settings
 from soda_cli.evaluation.behaviour import GridStrategy
 from soda_cli.evaluation.metrics import Metrics
 from soda_cli.learners.loop import Run
+from soda_cli.model.bid_function import Profile
 from soda_cli.model.game import Game
 from soda_cli.results.files import Rows
 
@@ -24,6 +25,8 @@ METRICS = (
     "efficiency",
     "seconds",
 )
+LATER_METRICS = ("epsilon", "revenue_error", "win_probability", "sale_probability")
+"""They stand after the other columns, and results saved by the first release lack them."""
 _DUST = 1e-35  # what is left of a zero when no bid has a probability of exactly 0
 
 
@@ -35,9 +38,19 @@ def run_rows(game: Game, settings: Settings, run: Run, metrics: Sequence[Metrics
             {"game": game.name, "learner": settings.learner.method, "seed": run.seed, "role": role.name}
             | {"iterations": run.iterations, "converged": bool(run.losses.max() < settings.tol)}
             | {name: 0.0 if abs(figures[name]) < _DUST else float(figures[name]) for name in METRICS[1:]}
-            | {"method": run.method}
+            | {"method": run.method, "solution": "grid"}
+            | {name: float(figures[name]) for name in LATER_METRICS}
         )
     return rows
+
+
+def _statistics(runs: Rows, names: Sequence[str]) -> dict[str, float]:
+    found = {}
+    for name in names:
+        values = np.array([run[name] for run in runs], dtype=float)
+        found[f"{name}_mean"] = float(values.mean())
+        found[f"{name}_std"] = float(values.std(ddof=1)) if len(runs) > 1 else np.nan
+    return found
 
 
 def summary_rows(runs: Rows) -> Rows:
@@ -46,11 +59,15 @@ def summary_rows(runs: Rows) -> Rows:
     for role in dict.fromkeys(run["role"] for run in runs):
         own = [run for run in runs if run["role"] == role]
         row: dict[str, Any] = {"game": own[0]["game"], "learner": own[0]["learner"], "role": role}
-        for name in METRICS:
-            values = np.array([run[name] for run in own], dtype=float)
-            row[f"{name}_mean"] = float(values.mean())
-            row[f"{name}_std"] = float(values.std(ddof=1)) if len(own) > 1 else np.nan
-        rows.append(row | {"converged_runs": sum(run["converged"] for run in own), "runs": len(own)})
+        row |= _statistics(own, METRICS) | {
+            "converged_runs": sum(run["converged"] for run in own),
+            "runs": len(own),
+        }
+        if "solution" in own[0]:
+            row |= {"solution": own[0]["solution"]} | _statistics(
+                own, [name for name in LATER_METRICS if name in own[0]]
+            )
+        rows.append(row)
     return rows
 
 
@@ -102,3 +119,11 @@ def distribution_rows(game: Game, profile: Sequence[GridStrategy]) -> Rows:
                 for t, b, p in found
             ]
     return rows
+
+
+def function_rows(game: Game, profile: Profile) -> Rows:
+    return [
+        {"role": role.name, "component": game.mechanism.components[0], "quantile": q, "type": t, "bid": b}
+        for role, own in zip(game.roles, profile, strict=True)
+        for q, t, b in zip(own.quantiles.tolist(), own.types.tolist(), own.bids.tolist(), strict=True)
+    ]

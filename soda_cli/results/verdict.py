@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from soda_cli.evaluation.verification import Deviation
+import numpy as np
+
+from soda_cli.evaluation.deviation import Deviation
 from soda_cli.model.game import Game
 from soda_cli.results.files import Rows, csv_bytes, require_free, write_files
 from soda_cli.results.result import frame
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FILES = ("verify.csv", "verify.png")
+FILES = ("verify.csv", "verify.png", "best_response.csv")
 
 
 def figures(deviation: Deviation) -> dict[str, float]:
@@ -27,19 +29,32 @@ def figures(deviation: Deviation) -> dict[str, float]:
     }
 
 
+def recommended(readings: dict[str, list[Deviation]]) -> str:
+    """The continuous answer, or else the reading with least to gain.
+
+    By relative gains, a role that earns nothing would decide.
+    """
+    if "continuous" in readings:
+        return "continuous"
+    return min(readings, key=lambda name: max(role.epsilon / role.payoff_scale for role in readings[name]))
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Estimated gains from deviating, for each reading of a strategy: `mixed` and `mean_bid`, or `csv`."""
+    """Gains from deviating, for each reading of a strategy: `continuous`, `mixed` and `mean_bid`, or `csv`."""
 
     _game: Game = field(repr=False)
     _readings: dict[str, list[Deviation]] = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     @property
     def recommended(self) -> str:
-        """The reading with least to gain. By relative gains, a role that earns nothing would decide."""
-        return min(
-            self._readings, key=lambda name: max(r.epsilon / r.payoff_scale for r in self._readings[name])
-        )
+        return recommended(self._readings)
+
+    @property
+    def best_response(self) -> pd.DataFrame:
+        """The rows of best_response.csv."""
+        return frame(self._response_rows())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -52,17 +67,32 @@ class Verdict:
             rows.append({"role": chosen.role, **figures(chosen), "strategy": self.recommended})
             for name, reading in self._readings.items() if len(self._readings) > 1 else ():
                 rows[-1] |= {f"{name}_{column}": value for column, value in figures(reading[index]).items()}
-            rows[-1] |= {"searched_types": len(chosen.types), "searched_bids": chosen.searched_bids}
+            rows[-1] |= {"searched_types": chosen.searched_types, "searched_bids": chosen.searched_bids}
+            rows[-1] |= {"epsilon_bound": chosen.bound, "rel_base": chosen.base}
         return rows
+
+    def _response_rows(self) -> Rows:
+        return [
+            {"role": own.role, "component": component}
+            | dict(zip(("type", "bid", "best_bid", "gain"), row, strict=True))
+            for own in self._readings[self.recommended]
+            for part, component in enumerate(self._game.mechanism.components)
+            for row in np.column_stack(
+                [own.types, own.bids[:, part], own.best_bids[:, part], own.gains]
+            ).tolist()
+        ]
 
     def plot(self) -> Figure:
         from soda_cli.results.verdict_plot import verdict_figure
 
-        return verdict_figure(self._game, self._readings)
+        shown = (
+            {"continuous": self._readings["continuous"]} if "continuous" in self._readings else self._readings
+        )
+        return verdict_figure(self._game, shown)
 
     def save(self, out: str | Path, *, plot: bool = True, overwrite: bool = False) -> None:
         require_free(Path(out), FILES, overwrite)
-        files = {"verify.csv": csv_bytes(self._rows())}
+        files = {"verify.csv": csv_bytes(self._rows()), "best_response.csv": csv_bytes(self._response_rows())}
         if plot:
             from soda_cli.results.drawing import png
 

@@ -2,12 +2,17 @@
 
 from matplotlib.figure import Figure
 
-from soda_cli.evaluation.verification import Deviation
+from soda_cli.evaluation.deviation import Deviation
 from soda_cli.model.game import Game
 from soda_cli.results import drawing
 from soda_cli.results.strategy_plot import bid_label, type_label
 
-READINGS = {"mixed": "Mixed strategy", "mean_bid": "Mean-bid function", "csv": "Given strategy"}
+READINGS = {
+    "continuous": "Bid function",
+    "mixed": "Mixed strategy",
+    "mean_bid": "Mean-bid function",
+    "csv": "Given strategy",
+}
 
 
 def verdict_figure(game: Game, readings: dict[str, list[Deviation]]) -> Figure:

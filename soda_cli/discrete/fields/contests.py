@@ -34,13 +34,14 @@ class TullockField(Field):
             decay = np.where(exponent < 80, np.exp(-exponent), 0.0)
             self.decay.append(np.hstack([decay, zero]))
             self.density.append(np.hstack([_LOG_STEP * exponent * decay, zero / sum(self.counts)]).T.copy())
-        if sum(self.counts) == 2:  # no product is needed, so the two steps merge into one table
+        self.tables = []
+        if sum(self.counts) == 2 and len(positive) < 600:  # with no product, two small steps merge into one
             self.tables = [
                 decay @ density for decay, density in zip(self.decay[::-1], self.density, strict=True)
             ]
 
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
-        if sum(self.counts) == 2:
+        if self.tables:
             wins = [mass @ table for mass, table in zip(distributions[::-1], self.tables, strict=True)]
         else:
             transforms = [mass @ decay for mass, decay in zip(distributions, self.decay, strict=True)]

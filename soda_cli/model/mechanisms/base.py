@@ -10,6 +10,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.parts import Part
+from soda_cli.model.structures import Structure
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -76,6 +77,15 @@ class Mechanism(Part):
     adds_bids: ClassVar[bool] = False
     """Whether bidders win together, by the sum of their bids. Grids then stay equidistant."""
     reserve: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        if "outcomes" in vars(cls) and "structure" not in vars(cls):
+            cls.structure = Mechanism.structure  # type: ignore[method-assign]  # it described another rule
+
+    @property
+    def structure(self) -> Structure | None:
+        """The shape of the ex-post rule, if it has one of the known ones. Else the grid's answer stands."""
+        return None
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         """What can happen to the bidder who bids `bids.own` against `bids.rivals`."""

@@ -11,6 +11,7 @@ from soda_cli.arrays import Array
 from soda_cli.model.mechanisms import base
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import Coalition
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -23,6 +24,10 @@ def compare(local_sum: Array, global_bid: Array) -> Array:
     """1 where the local bidders are ahead, -1 where the global bidder is, and 0 in a tie."""
     lead = local_sum - global_bid
     return np.sign(lead) * (np.abs(lead) > base.SUM_TOLERANCE * global_bid)
+
+
+def _price_kinks(own: Array, partner: Array) -> list[Array]:
+    return [own, partner, 2 * np.minimum(own, partner), np.abs(own - partner)]
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,10 @@ class LocalLocalGlobal(Mechanism):
         "nearest_vcg",
         choices=("nearest_zero", "nearest_vcg", "nearest_bid", "first_price", "vcg"),
     )
+
+    @property
+    def structure(self) -> Coalition:
+        return Coalition("local", self.local_price, _price_kinks, self.payment == "first_price")
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         local_share, global_share = TIE_SHARES[bids.tie_breaking]

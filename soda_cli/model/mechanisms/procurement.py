@@ -10,6 +10,7 @@ import numpy as np
 from soda_cli.model.mechanisms import bounds
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import Ranked
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -21,6 +22,10 @@ class Procurement(Mechanism):
 
     name = "procurement"
     reserve: float | None = parameter("highest bid that can win; else there is no limit", None, above=0)
+
+    @property
+    def structure(self) -> Ranked:
+        return Ranked()
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         return [

@@ -11,6 +11,7 @@ from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, require_positive_types
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import Ranked
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -26,6 +27,10 @@ class RankContest(Mechanism):
     def __post_init__(self) -> None:
         if self.prizes[0] == 0 or list(self.prizes) != sorted(self.prizes, reverse=True):
             raise InputError("prizes must start above 0 and not rise. List the largest first.")
+
+    @property
+    def structure(self) -> Ranked:
+        return Ranked(tuple(prize for prize in self.prizes if prize), losers_pay=True)
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         above = sum(rival > bids.own for rival in bids.rivals)

@@ -12,6 +12,7 @@ from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import Ranked
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -22,6 +23,10 @@ class HighestBidWins(Mechanism):
 
     price_rank: ClassVar[int] = 1
     losers_pay: ClassVar[bool] = False
+
+    @property
+    def structure(self) -> Ranked:
+        return Ranked(price_rank=self.price_rank, losers_pay=self.losers_pay)
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         entered = self.accepts(bids.own, bids.role)

@@ -11,6 +11,7 @@ from soda_cli.arrays import midpoints
 from soda_cli.model.mechanisms import bounds
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, require_positive_types
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import Lottery
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -22,6 +23,10 @@ class Tullock(Mechanism):
 
     name = "tullock"
     r: float = parameter("how decisive effort is", 1.0, above=0, at_most=20)
+
+    @property
+    def structure(self) -> Lottery:
+        return Lottery(self.r)
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         unit = np.maximum(np.maximum(bids.own, bids.highest_rival()), 1e-300)

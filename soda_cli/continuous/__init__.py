@@ -1,0 +1,1 @@
+"""Equilibria on continuous bid functions, for mechanisms that declare their structure."""

@@ -1,0 +1,90 @@
+"""The bidders of a ranked auction, all seen as buyers: a seller's costs and bids are negated."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.model.game import Game
+from soda_cli.model.priors import Prior
+from soda_cli.model.structures import Ranked
+from soda_cli.model.utilities import Utility
+
+
+@dataclass(frozen=True)
+class Bidder:
+    """`count` like bidders. Their value is side * type; their offer, which is ranked, side * bid / `rate`."""
+
+    count: int
+    prior: Prior
+    utility: Utility
+    side: float
+    losers_pay: bool
+    prize: float = 1.0
+    rate: float = 1.0
+    fee: float = 0.0
+    participation: float = 1.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = sorted(self.side * end for end in self.prior.support)
+        return low, high
+
+    @property
+    def atoms(self) -> Array:
+        return np.sort(self.side * self.prior.atoms[0])
+
+    def share_up_to(self, values: Array) -> Array:
+        """The share of the role's types whose value is at most this."""
+        if self.side > 0:
+            return self.prior.cdf(values)
+        return self.prior.survival(np.nextafter(-values, -np.inf))
+
+    def cdf(self, values: Array) -> Array:
+        """The chance that such a bidder is absent, or has at most this value."""
+        return 1 - self.participation + self.participation * self.share_up_to(values)
+
+    @property
+    def root(self) -> float:
+        """Where losing is free and u = x^d, types rank bids by x * chance^(1/d), which has no kink at x = 0."""
+        return 1.0 if self.pays_to_lose else self.utility.degree or 1.0
+
+    @property
+    def pays_to_lose(self) -> bool:
+        return self.losers_pay or self.fee > 0
+
+    def lost(self, offers: Array) -> Array:
+        """The utility of losing."""
+        if not self.pays_to_lose:
+            return np.zeros(np.shape(offers))
+        return self.utility(np.zeros(1), self.rate * offers * self.losers_pay + self.fee)
+
+    def stake(self, values: Array, offers: Array) -> Array:
+        """What winning adds to the utility of losing; to the power 1 / `root`."""
+        if self.utility.degree and not self.pays_to_lose:
+            return self.prize * values - self.rate * offers
+        return self.utility(self.prize * values, self.rate * offers + self.fee) - self.lost(offers)
+
+    def value_at(self, offers: Array) -> Array:
+        """The value that just breaks even by winning at this offer."""
+        return (self.rate * offers + self.fee) / self.prize
+
+
+def bidders_of(game: Game, rule: Ranked) -> tuple[list[Bidder], list[int]]:
+    """The distinct kinds of bidder, and each role's kind. Like roles play alike."""
+    side = -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0
+    counts: dict[Bidder, int] = {}
+    kinds = [
+        Bidder(1, role.prior, role.utility, side, rule.losers_pay, rule.prizes[0]) for role in game.roles
+    ]
+    for kind, role in zip(kinds, game.roles, strict=True):
+        counts[kind] = counts.get(kind, 0) + role.count
+    return [replace(kind, count=count) for kind, count in counts.items()], [*map([*counts].index, kinds)]
+
+
+def lowest_offer(game: Game) -> float:
+    """The reserve, as an offer."""
+    reserve = game.mechanism.reserve
+    if game.mechanism.sells(game.roles[0].name):
+        return -np.inf if reserve is None else -reserve
+    return reserve or 0.0

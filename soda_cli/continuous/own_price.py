@@ -1,0 +1,91 @@
+"""Independent private values, and bidders who pay their own bids: first price, procurement, all pay,
+contests.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.continuous import like_bidders, rows
+from soda_cli.continuous.bidders import Bidder
+from soda_cli.continuous.lower_end import LowerEnd, lower_end, lowest_contested
+from soda_cli.continuous.type_curve import TypeCurve
+from soda_cli.model.bid_function import BidFunction
+
+_TREMBLE = 1e-12
+"""Where taking part is costly, everyone is taken to be absent this often, so that some type stays out."""
+
+Climb = tuple[Array, Array, float]
+"""A bidder's log CDFs and offers, and the log CDF above which its types make them."""
+
+
+def solve_own_price(
+    bidders: Sequence[Bidder], prizes: tuple[float, ...], reserve: float, deadline: float
+) -> list[list[BidFunction]]:
+    """By resolution, the finest last, each bidder's bid function."""
+    end = lower_end(bidders, reserve)
+    starts = {bidder: lowest_contested(bidder, end) for bidder in bidders}
+    curves = {
+        bidder: TypeCurve.of(bidder, start, _TREMBLE * end.costly)
+        for bidder, start in starts.items()
+        if bidder.support[1] > start
+    }
+    rivals = sum(bidder.count for bidder in curves)
+    if rivals < 2:  # nobody to outbid
+        flat = [(np.array([c.floor, 0.0]), np.full(2, end.offer), c.floor) for c in curves.values()]
+        found, dust = [flat, flat], 0.0
+    elif len(curves) == 1:
+        found, dust = (
+            [[_alike(*next(iter(curves.items())), prizes, end, density)] for density in (2000, 4000)],
+            0.0,
+        )
+    else:
+        found, dust = _unlike(curves, prizes, end, deadline), 1e-7 / rivals
+
+    # A type that just breaks even at the lowest offer bids it, so those who gain must bid a hair more.
+    scale = max(bidder.support[1] - start for bidder, start in starts.items())
+    tied = not end.costly and any(
+        np.isclose(b.atoms, start, rtol=1e-14, atol=0).any() or (b.losers_pay and b.cdf(np.array(start)) > 0)
+        for b, start in starts.items()
+    )
+    lowest = end.offer + tied * (1e-10 * scale + 4e-16 * abs(end.offer))
+
+    def function(bidder: Bidder, climb: Climb | None) -> BidFunction:
+        contested = None
+        if climb is not None:
+            logs, offers, start = climb
+            contested = rows.ladder_rows(bidder, curves[bidder], logs, offers, max(start, -700.0), dust)
+            ceiling = (bidder.prize * contested[1] - bidder.fee) / bidder.rate
+            contested[2] = np.maximum(
+                np.minimum(contested[2], ceiling), np.where(ceiling > end.offer, lowest, end.offer)
+            )
+        return rows.bid_function(bidder, rows.with_hopeless(bidder, contested, reserve, end.costly))
+
+    return [[function(b, dict(zip(curves, climbs, strict=True)).get(b)) for b in bidders] for climbs in found]
+
+
+def _alike(bidder: Bidder, curve: TypeCurve, prizes: tuple[float, ...], end: LowerEnd, density: int) -> Climb:
+    start = like_bidders.entry_log(bidder, curve, prizes, end.offer) if end.costly else curve.floor
+    return *like_bidders.like_offers(bidder, curve, prizes, start, end.offer, density), start
+
+
+def _unlike(
+    curves: dict[Bidder, TypeCurve], prizes: tuple[float, ...], end: LowerEnd, deadline: float
+) -> list[list[Climb]]:
+    from soda_cli.continuous.ladder import Contest
+    from soda_cli.continuous.unlike_bidders import solve_ladders  # brings scipy.linalg, which is slow to load
+
+    scale = max(bidder.support[1] - lowest_contested(bidder, end) for bidder in curves)
+    found = []
+    for ladder in solve_ladders(Contest(tuple(curves), tuple(curves.values()), end, scale, prizes), deadline):
+        rungs = slice(int(end.costly), None)
+        table = np.vstack([np.maximum.accumulate(ladder.offers[rungs]), ladder.logs[:, rungs]])
+        offers, *logs = rows.smoothed(-ladder.depths[rungs], table, 4)
+        found.append(
+            [
+                (own, offers, own[0] if end.costly else c.floor)
+                for own, c in zip(logs, curves.values(), strict=True)
+            ]
+        )
+    return found

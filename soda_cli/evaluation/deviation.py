@@ -1,0 +1,63 @@
+"""What a judge finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.discrete.approximation import Approximation
+
+NOTICEABLE = 1e-3
+"""A relative gain or error above this gets a warning."""
+
+
+def least_base(approximation: Approximation, role: int) -> float:
+    """A relative gain is over the best response's utility, or over this where competition leaves less.
+
+    Among n bidders each can expect about 1 / n^2 of the payoff scale.
+    """
+    return 1e-3 * float(approximation.payoff_scales[role]) / approximation.game.bidders**2
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One role against the profile. Arrays run over a sample of its types, which includes the worst."""
+
+    role: str
+    epsilon: float
+    utility: float
+    least_base: float
+    types: Array
+    gains: Array
+    bids: Array
+    """[type, part]: the mean bid under the profile; NaN where it stays out."""
+    best_bids: Array
+    searched_types: int
+    searched_bids: int
+    payoff_scale: float
+    bound: float = np.nan
+
+    @property
+    def base(self) -> float:
+        return max(abs(self.utility + self.epsilon), self.least_base)
+
+    @property
+    def rel_epsilon(self) -> float:
+        return self.epsilon / self.base
+
+    @property
+    def worst_type(self) -> float:
+        return float(self.types[self.gains.argmax()])
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What a profile leads to in the continuous game, with ties awarded at random."""
+
+    revenue: float
+    efficiency: float
+    sale_probability: float
+    win_probabilities: tuple[float, ...]
+    """By role, that one of its bidders gets anything."""
+    error: float = 0.0
+    """Of integrating the revenue."""
