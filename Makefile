@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SODA := $(BIN)/soda
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto docs $(EXPERIMENTS)
+.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous docs $(EXPERIMENTS)
 
 demo: setup
 	$(SODA) run game=llg_nvcg learner=soda_entropic
@@ -48,6 +48,9 @@ bench: setup
 
 bench-auto: setup
 	$(BIN)/python benchmarks/convergence.py "$(OUT)/benchmarks" $(ARGS)
+
+bench-continuous: setup
+	$(BIN)/python benchmarks/continuous.py "$(OUT)/benchmarks" $(ARGS)
 
 docs: setup
 	$(BIN)/python docs/generate.py

@@ -45,6 +45,10 @@ def about_errors(
     return [f"{', and '.join(faults)}. {what_to_try}"] if faults else []
 
 
+def short_of_tol(reached: float, settings: Settings) -> str:
+    return f"auto did not converge: its relative gain is {reached:.1e}, against tol = {settings.tol:g}."
+
+
 def about_strategy(game: Game, gains: list[Deviation], from_file: bool) -> list[str]:
     """For `soda verify`."""
     hint = "best_response.csv shows the better bids."

@@ -6,7 +6,7 @@ import numpy as np
 
 from soda_cli.continuous.refine import refine
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.evaluation.deviation import Deviation, Outcomes
+from soda_cli.evaluation.deviation import NOTICEABLE, Deviation, Outcomes
 from soda_cli.evaluation.verification import deviations, outcomes
 from soda_cli.model.bid_function import Profile
 from soda_cli.model.game import Game
@@ -27,6 +27,15 @@ class Answer:
     @property
     def rel_epsilon(self) -> float:
         return max(role.rel_epsilon for role in self.deviations)
+
+    @property
+    def sound(self) -> bool:
+        """Whether it is too near to an equilibrium for a grid to do better."""
+        best = max(self.deviations, key=lambda role: role.base / role.payoff_scale)
+        return all(
+            role.epsilon / role.payoff_scale < NOTICEABLE * best.base / best.payoff_scale
+            for role in self.deviations
+        )
 
 
 def total_gain(game: Game, found: list[Deviation]) -> float:

@@ -12,7 +12,7 @@ from soda_cli.config.settings import Settings
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import require_memory
 from soda_cli.evaluation.behaviour import Reference, grid_readings
-from soda_cli.evaluation.deviation import NOTICEABLE, Deviation
+from soda_cli.evaluation.deviation import Deviation
 from soda_cli.evaluation.metrics import Metrics, Quadrature, pure_distance
 from soda_cli.evaluation.monte_carlo import MonteCarlo
 from soda_cli.evaluation.verification import deviations
@@ -43,18 +43,17 @@ def solve_game(game: Game, settings: Settings, progress: Progress = silent) -> S
         return _solve(approximation, settings, progress)
 
 
+def _short_search(settings: Settings) -> bool:
+    """Whether the grid stage may be cut short once there is a sound continuous answer."""
+    return bool(settings.refine) and settings.learner.method == "auto" and settings.tol >= Settings.tol
+
+
 def _solve(approximation: Approximation, settings: Settings, progress: Progress) -> Solution:
     game, started, answer = approximation.game, perf_counter(), None
     if settings.refine or (settings.errors and not game.finite):
         answer = continuous_answer(approximation, min(settings.learner.max_seconds, _REFINING_SECONDS))
-    refining, sound = perf_counter() - started, answer is not None and answer.rel_epsilon < NOTICEABLE
-    if (
-        answer
-        and sound
-        and settings.refine
-        and settings.learner.method == "auto"
-        and settings.tol >= Settings.tol
-    ):
+    refining, sound = perf_counter() - started, answer is not None and answer.sound
+    if answer and sound and _short_search(settings):
         runs = [beside_answer(approximation, settings, progress, answer.profile)]
     else:
         runs = learn_on_grid(approximation, settings, progress)
@@ -122,7 +121,10 @@ def _continuous(
         for run, measured in zip(runs, metrics, strict=True)
         for row, own in zip(run_rows(game, settings, run, measured), exact, strict=True)
     ]
-    warnings = [] if settled else advice.about_learner(settings, runs)
+    if not _short_search(settings):
+        warnings = [] if settled else advice.about_learner(settings, runs)
+    else:
+        warnings = [] if rows[0]["converged"] else [advice.short_of_tol(answer.rel_epsilon, settings)]
     warnings += advice.about_errors(
         game, answer.deviations, figures.revenue, answer.revenue_error, advice.IF_REFINED
     )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+import soda_cli
 from soda_cli.config.game_schema import GameReader
 from soda_cli.discrete.strategy import Strategy
 
@@ -59,3 +60,8 @@ def with_reserve(name, reserve):
 
 def discrete(*values):
     return {"name": "discrete", "values": list(values)}
+
+
+def solve_on_grid(game, *learner, **settings):
+    """The grid stage alone, in full."""
+    return soda_cli.solve(game, *learner, refine=False, errors=False, **settings)

@@ -27,7 +27,7 @@ def test_the_tutorial_runs_and_says_what_happens(soda):
     shutil.copytree(ROOT / "examples", "examples")
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
         done = soda("", *shlex.split(line)[1:])
-        assert done.status == 0 and "warning" not in done.err, line
+        assert done.status == 0 and ("warning" in done.err) == ("blended" in line), line
     bids = pd.read_csv("outputs/weak_strong/bids.csv").query("0.7 < type < 0.9").groupby("role").bid.mean()
     assert bids["weak"] > bids["strong"]
     reserves = pd.read_csv("outputs/reserve/summary.csv").set_index("game.mechanism.reserve")
@@ -45,15 +45,16 @@ def test_the_python_examples_run(code, tmp_path, monkeypatch):
 
 
 def test_packages_import_only_from_those_above_them():
-    order = ["model", "discrete", "learners", "evaluation", "config", "results", "paper", "cli"]
+    order = ["model", "continuous", "discrete", "learners", "evaluation", "config", "results", "paper", "cli"]
     for index, package in enumerate(order):
         source = "".join(
             path.read_text(encoding="utf-8") for path in (ROOT / "soda_cli" / package).rglob("*.py")
         )
         imported = set(re.findall(r"from soda_cli\.(\w+)", source))
         assert not imported & set(order[index + 1 :]), package
-        assert package != "evaluation" or "learners" not in imported
+        assert package != "evaluation" or not imported & {"learners", "continuous"}
+        assert package != "continuous" or not re.search(r"model\.mechanisms|mechanism\.name", source)
         assert package == "cli" or "from hydra" not in source
-        assert package not in ("discrete", "learners") or not re.search(
+        assert package not in ("continuous", "discrete", "learners") or not re.search(
             r"equilibria import|game\.name|builtin", source
         )

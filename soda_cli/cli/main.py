@@ -38,7 +38,8 @@ Solves a game, prints a summary and writes a result folder.
   learner=NAME         auto (default), logit_path, or one of the paper's five
   learner.eta0=, learner.beta=   step sizes; by default the paper's
   learner.max_seconds=60         time budget of auto and logit_path
-  runs=10 seed=0 tol=1e-4 max_iter=1000
+  refine=true|false    answer for continuous bids; by default with auto, not with the paper's learners
+  runs=10 seed=0 tol=1e-4 max_iter=10000
   gradient=auto|dense  evaluation=quadrature|monte_carlo  memory_gb=
   out=DIR              by default a new folder under outputs/
   plot=true|false  overwrite=true|false
@@ -56,9 +57,10 @@ usage: soda verify RESULT_FOLDER [out=DIR]
        soda verify game=NAME|FILE [game.KEY=VALUE ...] strategy=FILE.csv [out=DIR]
 
 Estimates what each role could gain by deviating in the continuous game, with ties awarded at random.
-Writes verify.csv and verify.png, by default into the result folder.
+Writes verify.csv, best_response.csv and verify.png, by default into the result folder.
 
-  strategy=FILE.csv    columns type and bid, and role and component if the game has several
+  strategy=FILE.csv    columns type and bid, and role and component if the game has several;
+                       or a result's bid_function.csv
   decimal=point|comma  the file's decimal mark, if it is ambiguous
   plot=true|false  overwrite=true|false  --plugin FILE.py  --config-dir DIR
 """,

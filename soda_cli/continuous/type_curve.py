@@ -8,7 +8,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.continuous.bidders import Bidder
 
-MOST_ATOMS = 4096
+MOST_ATOMS = 2**15
 """Data with more distinct values is solved as a smooth distribution, but for the values that stand out."""
 DEEPEST = -1e9
 """Stands for log 0."""

@@ -14,9 +14,12 @@ NOTICEABLE = 1e-3
 def least_base(approximation: Approximation, role: int) -> float:
     """A relative gain is over the best response's utility, or over this where competition leaves less.
 
-    Among n bidders each can expect about 1 / n^2 of the payoff scale.
+    Each of n bidders can expect about 1 / n^2 of the payoff scale, and where losers pay it stakes 1 / n of
+    it.
     """
-    return 1e-3 * float(approximation.payoff_scales[role]) / approximation.game.bidders**2
+    game = approximation.game
+    power = 1 if game.mechanism.structure and game.mechanism.structure.losers_pay else 2
+    return 1e-3 * float(approximation.payoff_scales[role]) / game.bidders**power
 
 
 @dataclass(frozen=True)

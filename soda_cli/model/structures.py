@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from soda_cli.arrays import Array
 
@@ -22,6 +23,7 @@ class Lottery:
     """One prize is drawn with chances in proportion to bid^power. Everyone pays their bid."""
 
     power: float
+    losers_pay: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Coalition:
     """From the two bids, the rival bids between which that price is linear."""
     pays_own_bid: bool
     """Whether all winners pay their bids. Otherwise a winning rival pays the pair's sum."""
+    losers_pay: ClassVar[bool] = False
 
 
 Structure = Ranked | Lottery | Coalition

@@ -155,7 +155,7 @@ def test_users_text_stays_text_in_tables_and_plots(soda):
 
 
 def test_verify_judges_both_readings_of_a_result(soda):
-    soda("run game=fpsb_asymmetric out=r plot=false")
+    soda("run game=fpsb_asymmetric out=r plot=false refine=false")
     done, table = soda("verify r"), pd.read_csv("r/verify.csv")
     assert done.status == 0 and "estimate" in done.out and "Use the mean-bid function" in done.out
     assert list(table)[:5] == ["role", "epsilon", "rel_epsilon", "worst_type", "worst_type_gain"]

@@ -83,7 +83,7 @@ def test_a_crowd_gets_its_grid_where_winners_are():
     ],
 )
 def test_pressing_on_an_edge_warns_unless_it_is_a_budget(role, side):
-    warnings = soda_cli.solve(make_game("first_price", **role)).warnings
+    warnings = soda_cli.solve(make_game("first_price", **role), errors=False).warnings
     assert [side in warning and "bid_range" in warning for warning in warnings] == ([True] if side else [])
 
 

@@ -60,11 +60,12 @@ def test_metrics_of_a_constant_bid_by_hand():
     )
     spread = 0.5 / 12**0.5
     expected = {"revenue": 0.25, "efficiency": 0.75, "utility_loss": 0.25, "l2": spread, "l2_pure": spread}
-    assert asdict(metrics) == pytest.approx(expected, abs=1e-4)
+    expected |= {"win_probability": 0.5, "sale_probability": 1, "epsilon": np.nan, "revenue_error": np.nan}
+    assert asdict(metrics) == pytest.approx(expected, abs=1e-4, nan_ok=True)
 
 
 def test_monte_carlo_is_an_option_of_solve():
     quadrature, sampled = (
-        soda_cli.solve("fpsb", evaluation=how).runs for how in ("quadrature", "monte_carlo")
+        soda_cli.solve("fpsb", evaluation=how, refine=False).runs for how in ("quadrature", "monte_carlo")
     )
     assert 0 < abs(sampled.revenue[0] - quadrature.revenue[0]) < 5e-4

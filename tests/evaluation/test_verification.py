@@ -1,5 +1,5 @@
 import pytest
-from helpers import discrete, make_game, uniform, with_reserve
+from helpers import discrete, make_game, solve_on_grid, uniform, with_reserve
 
 import soda_cli
 
@@ -55,7 +55,7 @@ def test_the_gain_falls_as_the_grid_is_refined(name):
     gains = []
     for points in (12, 24, 48):
         game = soda_cli.load_game(name, {"discretization.types": points, "discretization.bids": points})
-        gains.append(soda_cli.verify(soda_cli.solve(game)).table.mixed_epsilon[0])
+        gains.append(soda_cli.verify(solve_on_grid(game)).table.mixed_epsilon[0])
     assert gains[1] < 0.8 * gains[0] and gains[2] < 0.8 * gains[1]
 
 
@@ -78,7 +78,7 @@ def test_bad_strategy_files_are_refused_by_name(tmp_path, game, text, cause):
 
 @pytest.mark.parametrize("prior", ["uniform", {"name": "lognormal", "sigma": 1.5}], ids=str)
 def test_a_results_own_bids_file_is_accepted(tmp_path, prior):
-    result = soda_cli.solve(make_game("first_price", prior=prior))
+    result = soda_cli.solve(make_game("first_price", prior=prior), refine=False)
     result.save(tmp_path, plot=False)
     direct = soda_cli.verify(result).table
     assert direct.strategy[0] == "mean_bid"
@@ -91,6 +91,8 @@ def test_a_role_that_earns_nothing_does_not_decide_the_advice():
     """The weak bidder never wins, but its mixing is what keeps the strong one's bid up."""
     roles = {"weak": {"prior": discrete(0, 1)}, "strong": {"prior": uniform(2, 4)}}
     assert (
-        soda_cli.verify(soda_cli.solve(make_game(with_reserve("first_price", 0.5), roles))).recommended
+        soda_cli.verify(
+            soda_cli.solve(make_game(with_reserve("first_price", 0.5), roles), refine=False)
+        ).recommended
         == "mixed"
     )

@@ -1,8 +1,7 @@
-import sys
-
 import numpy as np
 import pytest
-from helpers import PAPER_GAMES, ROOT, make_game, uniform, with_reserve
+from helpers import PAPER_GAMES, make_game, solve_on_grid, uniform, with_reserve
+from random_games import random_game
 
 import soda_cli
 from soda_cli.discrete.approximation import Approximation
@@ -11,13 +10,10 @@ from soda_cli.learners.logit_marginals import MarginalSystem
 from soda_cli.learners.logit_payoffs import PayoffSystem, gmres
 from soda_cli.learners.precision import Precision
 
-sys.path.append(str(ROOT / "benchmarks"))
-from random_games import random_game
-
 
 @pytest.mark.parametrize("name", [*PAPER_GAMES, "fpsb_asymmetric"])
 def test_auto_solves_every_built_in_game_once(name):
-    result = soda_cli.solve(name)
+    result = solve_on_grid(name)
     assert result.converged and not result.warnings
     assert result.summary.runs.tolist() == [1] * len(result.game.roles)
     if name.startswith("split"):
@@ -28,7 +24,7 @@ def test_auto_solves_every_built_in_game_once(name):
     "name", ["fpsb", "fpsb_asymmetric", "all_pay_risk", "common_value", "tullock_asymmetric"]
 )
 def test_auto_reaches_a_tight_tolerance(name):
-    assert soda_cli.solve(name, tol=1e-6).runs.rel_loss.max() < 1e-6
+    assert solve_on_grid(name, tol=1e-6).runs.rel_loss.max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -40,12 +36,12 @@ def test_auto_reaches_a_tight_tolerance(name):
     ],
 )
 def test_types_that_rarely_win_get_the_right_bid(name, changes, limit):
-    assert soda_cli.solve(soda_cli.load_game(name, changes)).runs.l2_pure.max() <= limit
+    assert solve_on_grid(soda_cli.load_game(name, changes)).runs.l2_pure.max() <= limit
 
 
 @pytest.mark.parametrize("seed", range(20, 30))
 def test_auto_solves_random_games(seed):
-    assert soda_cli.solve(random_game(seed)).converged
+    assert solve_on_grid(random_game(seed)).converged
 
 
 def in_units(name, unit):
@@ -63,13 +59,13 @@ def in_units(name, unit):
 
 @pytest.mark.parametrize("name", ["first_price", "second_price", "tullock", "llg", "split_award"])
 def test_auto_is_indifferent_to_units_and_seeds(name):
-    small, large = soda_cli.solve(in_units(name, 1)), soda_cli.solve(in_units(name, 3e6), seed=5)
+    small, large = solve_on_grid(in_units(name, 1)), solve_on_grid(in_units(name, 3e6), seed=5)
     assert small.converged
     np.testing.assert_allclose(large.bids.bid / 3e6, small.bids.bid, atol=1e-5)
 
 
 def test_out_of_time_returns_the_best_profile_and_advice():
-    result = soda_cli.solve("llg_first_price", tol=1e-12, max_seconds=0.2)
+    result = solve_on_grid("llg_first_price", tol=1e-12, max_seconds=0.2)
     assert not result.converged and "learner.max_seconds" in result.warnings[0]
     assert result.runs.rel_loss.max() == result.history.rel_loss[1:].min()
 
@@ -77,7 +73,7 @@ def test_out_of_time_returns_the_best_profile_and_advice():
 def test_the_matrix_free_path_ends_where_the_explicit_one_does():
     game = soda_cli.load_game("tullock_asymmetric", {"discretization.types": 12, "discretization.bids": 12})
     explicit, free = (
-        soda_cli.solve(game, "logit_path", tol=1e-7, gradient=form) for form in ("auto", "dense")
+        solve_on_grid(game, "logit_path", tol=1e-7, gradient=form) for form in ("auto", "dense")
     )
     np.testing.assert_allclose(free.bids.bid, explicit.bids.bid, atol=3e-3)
 
@@ -126,4 +122,4 @@ def test_gmres_equals_a_direct_solve():
 )
 def test_the_path_passes_where_bidders_may_share_their_value(bidders):
     game = make_game("first_price", bidders, 12, 24, correlation={"name": "bernoulli_weights", "gamma": 0.5})
-    assert soda_cli.solve(game, "logit_path").converged
+    assert solve_on_grid(game, "logit_path").converged

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import PAPER_GAMES, discrete, make_game, uniform, with_reserve
+from helpers import PAPER_GAMES, discrete, make_game, solve_on_grid, uniform, with_reserve
 
 import soda_cli
 from soda_cli.discrete.approximation import Approximation
@@ -80,7 +80,7 @@ def test_the_solver_finds_the_closed_form(name):
     if formula is not None:
         types = np.linspace(0.55, 0.95, 9)
         np.testing.assert_allclose(reference(game).rule(0)(types, types)[:, 0], formula(types), atol=1e-6)
-    result = soda_cli.solve(game)
+    result = solve_on_grid(game)
     assert result.converged and not result.warnings
     assert result.runs.l2_pure.max() < distance
     assert result.runs.utility_loss.between(-1e-4, 0.005).all()
@@ -103,11 +103,11 @@ def test_unlike_bidders_share_the_top_bid(name, top):
     for role in (0, 1):
         highest = np.array([game.roles[role].prior.support[1]])
         assert reference(game).rule(role)(highest, highest)[0, 0] == pytest.approx(top)
-    assert soda_cli.solve(game).bids.bid.max() == pytest.approx(top, abs=0.015)
+    assert solve_on_grid(game).bids.bid.max() == pytest.approx(top, abs=0.015)
 
 
 def test_the_high_type_mixes_with_the_known_distribution():
-    result = soda_cli.solve(OTHERS["coin"])
+    result = solve_on_grid(OTHERS["coin"])
     low, high = (rows for _, rows in result.bid_distribution.groupby("type"))
     assert low.bid.tolist() == [0]
     inside = high[high.bid < 0.48]
@@ -129,7 +129,7 @@ def test_the_linear_double_auction_gains_nine_64ths():
     assert sum(fine.approximation.types[role].mass @ fine.utility(role) for role in (0, 1)) == pytest.approx(
         9 / 64, abs=1e-4
     )
-    assert soda_cli.solve(game).runs.l2.notna().all()
+    assert solve_on_grid(game).runs.l2.notna().all()
 
 
 @pytest.mark.parametrize(

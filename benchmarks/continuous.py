@@ -1,0 +1,137 @@
+"""`make bench-continuous`: how exact the answer in the continuous game is, and what it costs."""
+
+import argparse
+import json
+import secrets
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from known_revenues import KNOWN_REVENUES, game, power, uniform
+from random_games import own_price_game
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+import soda_cli
+from soda_cli.answer import continuous_answer
+from soda_cli.continuous import unlike_bidders
+from soda_cli.continuous.refine import refine
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.evaluation.verification import outcomes
+from soda_cli.results.files import csv_bytes, write_files
+
+Row = dict[str, Any]
+CLOSED_FORMS = [
+    *((name, {}) for name in ("fpsb", "fpsb_asymmetric", "common_value", "affiliated_values")),
+    *(("fpsb_risk", {"bidders.all.utility.rho": rho}) for rho in (0.5, 0.7, 0.9)),
+    ("all_pay_risk", {"bidders.all.utility.rho": 1}),
+    *(
+        (name, {"correlation.gamma": gamma})
+        for name in ("llg_nz", "llg_nvcg", "llg_nb", "llg_first_price")
+        for gamma in (0.1, 0.5, 0.9)
+    ),
+]
+
+
+def short(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def refining_seconds(source: Any) -> float:
+    loaded, start = (
+        source if isinstance(source, soda_cli.Game) else soda_cli.load_game(source),
+        perf_counter(),
+    )
+    refine(loaded, 60)
+    return short(perf_counter() - start)
+
+
+def known_row(name: str) -> Row:
+    data, revenue = KNOWN_REVENUES[name]
+    row, grid = (soda_cli.solve(data, refine=refined).runs.iloc[0] for refined in (True, False))
+    return {
+        "game": name,
+        "known": float(f"{revenue:.8g}"),
+        "rel_error": short(abs(row.revenue / revenue - 1)),
+        "rel_estimate": short(row.revenue_error / revenue),
+        "grid_rel_error": short(abs(grid.revenue / revenue - 1)),
+    }
+
+
+def paper_row(name: str, changes: Row) -> Row:
+    loaded = soda_cli.load_game(name, changes)
+    runs = soda_cli.solve(loaded).runs
+    figures = {column: short(runs[column].max()) for column in ("l2_pure", "epsilon")}
+    return {"game": name, "solution": runs.solution[0], **figures, "seconds": refining_seconds(loaded)}
+
+
+def finer_revenue(approximation: Approximation) -> float:
+    """From ladders with about four times as many rungs, whose error is 16 times smaller."""
+    stages = tuple((barrier, roughness / 16) for barrier, roughness in unlike_bidders._STAGES)
+    finer = {"_STAGES": stages, "_ROUGHNESS": stages[-1][1], "_MOST_STEPS": 8000, "_MOST_ENTRIES": 10**7}
+    with patch.multiple(unlike_bidders, **finer):
+        found = refine(approximation.game, 120)
+    return outcomes(approximation, found[-1], careful=False).revenue if found else np.nan
+
+
+def random_row(seed: int, mechanism: str, folder: Path) -> Row:
+    approximation = Approximation.of(soda_cli.load_game(own_price_game(seed, folder, mechanism)))
+    row = {"mechanism": mechanism, "seed": seed, "seconds": refining_seconds(approximation.game)}
+    if (answer := continuous_answer(approximation, 20)) is None:
+        return row
+    revenue, gains = answer.outcomes.revenue or 1.0, answer.deviations
+    return row | {
+        "rel_gain": short(max(own.epsilon for own in gains) / max(own.base for own in gains)),
+        "rel_estimate": short(answer.revenue_error / revenue),
+        "rel_error": short(abs(finer_revenue(approximation) - answer.outcomes.revenue) / revenue),
+    }
+
+
+def cost_row(label: str, data: Row, folder: Path) -> Row:
+    (folder / "game.yaml").write_text(json.dumps(data))
+    command = [
+        "-m",
+        "soda_cli",
+        "run",
+        f"game={folder / 'game.yaml'}",
+        f"out={folder / 'out'}",
+        "overwrite=true",
+    ]
+    measurer = [sys.executable, str(Path(__file__).with_name("peak_memory.py"))]
+    whole = json.loads(subprocess.run([*measurer, *command], capture_output=True, check=True).stdout)
+    return {
+        "game": label,
+        "seconds": refining_seconds(data),
+        "run_seconds": short(whole["seconds"]),
+        "mb": round(whole["mb"]),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument(
+        "--first-seed", type=int, default=1000 + secrets.randbelow(10**9), help="default: a fresh one"
+    )
+    arguments = parser.parse_args()
+    draws = {"first_price": 100, "procurement": 30, "all_pay": 30}
+    cases = [(arguments.first_seed + index, name) for name, count in draws.items() for index in range(count)]
+    sizes = {f"{n} roles": game(*(uniform(0, 1 + i / n) for i in range(n))) for n in (2, 4, 8, 16, 32)}
+    sizes |= {f"2 roles of {n:,}": game(uniform(0, 1, n), power(2, n)) for n in (10, 1000, 50_000)}
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+        tables = {
+            "known": [known_row(name) for name in tqdm(KNOWN_REVENUES, "known revenues")],
+            "paper": [paper_row(*case) for case in tqdm(CLOSED_FORMS, "the paper's games")],
+            "cost": [cost_row(*case, Path(folder)) for case in tqdm(sizes.items(), "cost")],
+            "random": [random_row(*case, Path(folder)) for case in tqdm(cases, "random games")],
+        }
+    write_files(arguments.out, {f"continuous_{name}.csv": csv_bytes(rows) for name, rows in tables.items()})
+
+
+if __name__ == "__main__":
+    main()
