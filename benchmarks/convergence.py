@@ -12,6 +12,7 @@ from tqdm import tqdm
 import soda_cli
 from soda_cli.results.files import csv_bytes, write_files
 
+ON_THE_GRID: dict[str, Any] = {"refine": False, "errors": False}
 GAMMA = ("correlation.gamma", (0.1, 0.5, 0.9))
 RHO = ("bidders.all.utility.rho", (0.5, 0.7, 0.9))
 R = ("mechanism.r", (0.5, 1, 1.5))
@@ -45,7 +46,7 @@ def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any
     """The worst figure over ten seeds and all roles."""
     game = soda_cli.load_game(name, changes)
     runs = [
-        row for seed in range(10) for row in soda_cli.solve(game, tol=tol, seed=seed).runs.to_dict("records")
+        row for seed in range(10) for row in soda_cli.solve(game, tol=tol, seed=seed, **ON_THE_GRID).runs.to_dict("records")
     ]
     setting = " ".join(f"{key.rsplit('.', 1)[-1]}={value}" for key, value in changes.items())
     worst = {
@@ -64,7 +65,7 @@ def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any
 
 def drawn_game(seed: int) -> dict[str, Any]:
     data = random_game(seed)
-    result = soda_cli.solve(data)
+    result = soda_cli.solve(data, **ON_THE_GRID)
     runs = result.runs
     return {
         "seed": seed,

@@ -193,6 +193,43 @@ def auto_random() -> str:
     )
 
 
+def continuous_known() -> str:
+    header = ["Game", "Revenue", "Error", "`revenue_error`", "The grid's error"]
+    rows = results("benchmarks/continuous_known.csv")
+    return table(header, [(row["game"], f"{row['known']:.7g}", *list(row.values())[2:]) for row in rows])
+
+
+def continuous_random() -> str:
+    rows, lines = results("benchmarks/continuous_random.csv"), []
+    for mechanism in dict.fromkeys(row["mechanism"] for row in rows):
+        own = [row for row in rows if row["mechanism"] == mechanism]
+        seconds = [row["seconds"] for row in own]
+        counts = [
+            sum(row["rel_gain"] <= 1e-6 for row in own),
+            sum(row["rel_gain"] <= 1e-4 for row in own),
+            sum(row["rel_error"] > max(3 * row["rel_estimate"], 1e-6) for row in own),
+        ]
+        lines.append((f"`{mechanism}`", len(own), *counts, median(seconds), max(seconds)))
+    header = ["Mechanism", "Games", "Gain within 1e-6", "Within 1e-4", "Error over 3 `revenue_error`", "Median s", "Longest s"]
+    return table(header, lines) + f"\nThe seeds start at {rows[0]['seed']}.\n"
+
+
+def continuous_paper() -> str:
+    rows = results("benchmarks/continuous_paper.csv")
+    return table(
+        ["Game", "`l2_pure`", "`epsilon`", "Refining, s"],
+        [
+            (name, *(max(row[c] for row in rows if row["game"] == name) for c in ("l2_pure", "epsilon", "seconds")))
+            for name in dict.fromkeys(row["game"] for row in rows)
+        ],
+    )
+
+
+def continuous_cost() -> str:
+    rows = results("benchmarks/continuous_cost.csv")
+    return table(["Game", "Refining, s", "Whole run, s", "Peak MB"], [list(row.values()) for row in rows])
+
+
 def games() -> str:
     return table(
         ["Name", "Game"],
@@ -211,6 +248,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
     **{kind: lambda kind=kind: catalogue(kind) for kind in CATALOGUE},
     **{f.__name__: f for f in (limits, games, comparison, comparison_auto, gaussian_losses)},
     **{f.__name__: f for f in (machine, iterations, speed, auto_listed, auto_random)},
+    **{f.__name__: f for f in (continuous_known, continuous_random, continuous_paper, continuous_cost)},
 }
 
 

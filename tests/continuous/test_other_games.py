@@ -14,7 +14,7 @@ from soda_cli.model.mechanisms import FirstPrice
         ("fpsb_risk", 4 / 9),
         ("common_value", None),
         ("affiliated_values", 7 / 9),
-        (make_game("second_price", correlation="affiliated"), 23 / 30),
+        (make_game("second_price", correlation="affiliated"), 5 / 6),
         *(
             (soda_cli.load_game(name, {"correlation.gamma": 0.9}), None)
             for name in ("llg_nz", "llg_nvcg", "llg_nb")

@@ -38,7 +38,7 @@ def test_the_top_bid_agrees_with_plain_shooting():
         return ((pulls @ [1, 2]) / 2 - pulls) * values / [1, 2]
 
     def stalls(bid, values):
-        return values.min() - bid - 1e-6
+        return min(values) - bid - 1e-6
 
     stalls.terminal = True
 

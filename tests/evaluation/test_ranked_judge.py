@@ -74,9 +74,7 @@ def test_halving_finds_every_rows_best_column():
 def test_verify_reads_the_saved_function_and_proves_a_bound(soda):
     assert "warning" not in soda("run game=fpsb_asymmetric game.mechanism.reserve=0.4 out=r").err
     assert "warning" not in soda("verify r").err
-    soda(
-        "verify game=fpsb_asymmetric game.mechanism.reserve=0.4 strategy=r/bid_function.csv out=again plot=false"
-    )
+    soda("verify game=r/config.yaml strategy=r/bid_function.csv out=again plot=false")
     table, again = pd.read_csv("r/verify.csv"), pd.read_csv("again/verify.csv")
     assert (table.epsilon < 1e-7).all() and table.epsilon_bound.between(table.epsilon, 1e-4).all()
     assert again.epsilon.tolist() == table.epsilon.tolist()
