@@ -46,7 +46,9 @@ def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any
     """The worst figure over ten seeds and all roles."""
     game = soda_cli.load_game(name, changes)
     runs = [
-        row for seed in range(10) for row in soda_cli.solve(game, tol=tol, seed=seed, **ON_THE_GRID).runs.to_dict("records")
+        row
+        for seed in range(10)
+        for row in soda_cli.solve(game, tol=tol, seed=seed, **ON_THE_GRID).runs.to_dict("records")
     ]
     setting = " ".join(f"{key.rsplit('.', 1)[-1]}={value}" for key, value in changes.items())
     worst = {

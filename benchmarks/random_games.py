@@ -1,4 +1,4 @@
-"""Seeded random single-item games with 2 to 5 unlike bidders."""
+"""Seeded random games."""
 
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,65 @@ def random_game(seed: int) -> dict[str, Any]:
         f"bidder{i + 1}": {"prior": random_prior(rng), "utility": random_utility(rng)} for i in range(count)
     }
     return {"name": f"random_{seed}", "mechanism": mechanism, "bidders": bidders}
+
+
+def _unlike_third_price(rng: np.random.Generator) -> dict[str, Any]:
+    roles = range(rng.integers(3, 6))
+    return {
+        "mechanism": {"name": "third_price"},
+        "bidders": {
+            f"bidder{i + 1}": {"prior": random_prior(rng), "utility": random_utility(rng)} for i in roles
+        },
+    }
+
+
+def _linked_first_price(rng: np.random.Generator) -> dict[str, Any]:
+    role = {"count": int(rng.integers(2, 5)), "prior": random_prior(rng), "utility": random_utility(rng)}
+    linked = {"name": "bernoulli_weights", "gamma": round(float(rng.uniform(0.1, 0.9)), 2)}
+    return {"mechanism": {"name": "first_price"}, "bidders": {"all": role}, "correlation": linked}
+
+
+def _wide_split_award(rng: np.random.Generator) -> dict[str, Any]:
+    high, share = (round(float(rng.uniform(*ends)), 2) for ends in ((1.5, 4), (0.25, 0.45)))
+    prior = (
+        {"name": "uniform"}
+        if rng.random() < 0.5
+        else {"name": "normal", "mean": (1 + high) / 2, "std": (high - 1) / 4}
+    )
+    role = {"count": 2, "prior": prior | {"low": 1, "high": high}}
+    return {
+        "mechanism": {"name": "split_award", "split_cost": share},
+        "bidders": {"all": role},
+        "discretization": {"types": 32},
+    }
+
+
+def _known_all_pay(rng: np.random.Generator) -> dict[str, Any]:
+    def role(count: int) -> dict[str, Any]:
+        prior = {"name": "discrete", "values": [round(float(rng.uniform(0.5, 2)), 2)]}
+        return {"count": count, "prior": prior, "utility": random_utility(rng)}
+
+    counts = [[2], [3], [5], [1, 1], [1, 2], [1, 1, 1]][rng.integers(6)]
+    return {
+        "mechanism": {"name": "all_pay"},
+        "bidders": {f"role{i + 1}": role(n) for i, n in enumerate(counts)},
+    }
+
+
+HARD_FAMILIES = {
+    "third price, unlike": _unlike_third_price,
+    "first price, linked": _linked_first_price,
+    "split award, wide": _wide_split_award,
+    "all pay, known value": _known_all_pay,
+}
+
+
+def benchmark_game(seed: int) -> tuple[str, dict[str, Any]]:
+    """A family and a game. Of any ten seeds in a row, four go to the hard families."""
+    if seed % 10 >= len(HARD_FAMILIES):
+        return "single item", random_game(seed)
+    family = list(HARD_FAMILIES)[seed % 10]
+    return family, {"name": f"random_{seed}", **HARD_FAMILIES[family](np.random.default_rng(seed))}
 
 
 def any_prior(rng: np.random.Generator, folder: Path) -> dict[str, Any]:

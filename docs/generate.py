@@ -210,7 +210,15 @@ def continuous_random() -> str:
             sum(row["rel_error"] > max(3 * row["rel_estimate"], 1e-6) for row in own),
         ]
         lines.append((f"`{mechanism}`", len(own), *counts, median(seconds), max(seconds)))
-    header = ["Mechanism", "Games", "Gain within 1e-6", "Within 1e-4", "Error over 3 `revenue_error`", "Median s", "Longest s"]
+    header = [
+        "Mechanism",
+        "Games",
+        "Gain within 1e-6",
+        "Within 1e-4",
+        "Error over 3 `revenue_error`",
+        "Median s",
+        "Longest s",
+    ]
     return table(header, lines) + f"\nThe seeds start at {rows[0]['seed']}.\n"
 
 
@@ -219,7 +227,13 @@ def continuous_paper() -> str:
     return table(
         ["Game", "`l2_pure`", "`epsilon`", "Refining, s"],
         [
-            (name, *(max(row[c] for row in rows if row["game"] == name) for c in ("l2_pure", "epsilon", "seconds")))
+            (
+                name,
+                *(
+                    max(row[c] for row in rows if row["game"] == name)
+                    for c in ("l2_pure", "epsilon", "seconds")
+                ),
+            )
             for name in dict.fromkeys(row["game"] for row in rows)
         ],
     )

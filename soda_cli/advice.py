@@ -1,5 +1,8 @@
 """The warnings that go with a solution: what is wrong, and what to try."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from soda_cli.config.settings import WITH_STEPS, Settings
@@ -8,6 +11,7 @@ from soda_cli.evaluation.deviation import NOTICEABLE, Deviation
 from soda_cli.evaluation.edges import edge_warnings
 from soda_cli.learners.loop import Run
 from soda_cli.model.game import Game
+from soda_cli.model.priors import TAIL, Empirical
 
 _NOTHING_AT_STAKE = (
     "every role's utility is about 0, so a small loss says little. If bidders should gain, the grid is too "
@@ -15,6 +19,71 @@ _NOTHING_AT_STAKE = (
 )
 _FINER = "Try larger game.discretization.bids and game.discretization.types"
 IF_REFINED = "Refining got no closer. Try smoother priors or fewer roles, and compare with refine=false."
+
+
+def _samples(game: Game) -> list[Empirical]:
+    return [part for role in game.roles for part in role.prior.parts if isinstance(part, Empirical)]
+
+
+def data_notes(game: Game) -> list[str]:
+    """How many values each data file gave, once a file."""
+    notes = [
+        f"Read {len(p.sample.values)} values from {p.file} ({p.support[0]:g} to {p.support[1]:g})"
+        + f", column {p.sample.column}" * (p.column is None and p.sample.column != "value")
+        + "."
+        for p in _samples(game)
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def about_game(game: Game, utilities: Sequence[float]) -> list[str]:
+    """Where the game that was solved may not be the one that was meant. `utilities` are by role."""
+    warnings = [f"{prior.file}: {doubt}" for prior in _samples(game) for doubt in prior.sample.doubts]
+    stated = [role.prior.support[1] for role in game.roles if role.states_prior] or [
+        max(game.mechanism.reserve or 0, 1)
+    ]
+    for role, utility in zip(game.roles, utilities, strict=True):
+        if not role.states_prior and not 0.2 <= max(stated) <= 5:
+            warnings.append(
+                f"role {role.name} has no prior, so its types are U[0, 1], "
+                f"beside amounts up to {max(stated):g}. "
+                "Give it a prior."
+            )
+        lost = (
+            role.participation
+            * float(role.utility(np.array(role.prior.lost_tail / TAIL), np.zeros(1))[0])
+            * TAIL
+        )
+        if (
+            lost > 0.01 * abs(utility) > 0
+            and not game.mechanism.sells(role.name)
+            and not role.utility.divides_by_payment
+        ):
+            warnings.append(
+                f"the lognormal prior of role {role.name} is cut at its 99.99% quantile, "
+                "which lowers its utility by "
+                f"about {lost / (lost + abs(utility)):.0%}. Set a larger `high` to keep more of the tail."
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def about_failed_tenders(game: Game, row: Mapping[str, Any]) -> list[str]:
+    if not (game.procures and np.isnan(row["buyer_cost"]) and row["sale_probability"] < 1 - NOTICEABLE):
+        return []
+    return [
+        f"the tender fails with probability {1 - row['sale_probability']:.2g}, "
+        "and revenue counts that as free. "
+        "For the buyer's whole cost, set mechanism.outside_cost."
+    ]
+
+
+def about_distance(revenue: float, exact: float) -> list[str]:
+    """For a paper learner, whose figures are the grid's and come with no error."""
+    if not abs(revenue - exact) > 0.01 * abs(exact):
+        return []
+    return [
+        f"revenue is {revenue:.4g} on this grid, but {exact:.4g} in the continuous game. Use refine=true."
+    ]
 
 
 def remedy(game: Game, settings: Settings, refinable: bool) -> str:
@@ -25,8 +94,10 @@ def remedy(game: Game, settings: Settings, refinable: bool) -> str:
         return "Use refine=true for the answer in the continuous game."
     if game.mechanism.structure is not None and any(role.bid_range for role in game.roles):
         return f"{_FINER}, or remove bid_range: refining gives up where bids would leave it."
+    cause = "This is the grid's answer, as refining found none. " * bool(settings.refine)
     return (
-        f"This is the grid's answer, as refining found none. {_FINER}." if settings.refine else f"{_FINER}."
+        f"{cause}{_FINER}."
+        + " Such games have many equilibria, with other revenues." * game.mechanism.many_equilibria
     )
 
 
@@ -53,11 +124,9 @@ def about_strategy(game: Game, gains: list[Deviation], from_file: bool) -> list[
     """For `soda verify`."""
     hint = "best_response.csv shows the better bids."
     for role, own in zip(game.roles, gains, strict=True):
-        short = 1 - own.bids[:, 0] / (role.budget or np.inf)
+        short = 1 - own.bids[:, 0] / game.cap(role)
         if from_file and ((short > 1e-12) & (short < 1e-5)).any():
-            hint = (
-                f"Some bids of {role.name} are a hair under its budget of {role.budget:g}: is that rounding?"
-            )
+            hint = f"Bids of {role.name} are a hair under its budget of {game.cap(role):g}: is that rounding?"
     return about_errors(game, gains, 0.0, 0.0, hint)
 
 

@@ -28,6 +28,12 @@ class Answer:
     def rel_epsilon(self) -> float:
         return max(role.rel_epsilon for role in self.deviations)
 
+    def within(self, tol: float) -> bool:
+        """A role that expects about 0 has no utility to set its gain against, and gets a digit of slack."""
+        return all(
+            role.rel_epsilon < tol * (10 if role.base == role.least_base else 1) for role in self.deviations
+        )
+
     @property
     def sound(self) -> bool:
         """Whether it is too near to an equilibrium for a grid to do better."""
@@ -63,10 +69,16 @@ def continuous_answer(approximation: Approximation, seconds: float) -> Answer | 
 def _within_limits(game: Game, profile: Profile) -> bool:
     slack = 1e-9 * np.abs(game.type_span).max()
     for role, function in zip(game.roles, profile, strict=True):
-        low, high = role.bid_range[0] if role.bid_range else (-np.inf, np.inf)
+        low, high = (
+            role.bid_range[0]
+            if role.bid_range and not game.mechanism.terms.finite_bids
+            else (-np.inf, np.inf)
+        )
         bids = function.bids[~np.isnan(function.bids)]
         if not (
-            (low - slack <= bids) & (bids <= min(high + slack, role.budget or np.inf)) & np.isfinite(bids)
+            (low - slack <= bids)
+            & (bids <= min(high + slack, game.cap(role) * (1 + 1e-14)))
+            & np.isfinite(bids)
         ).all():
             return False
     return True

@@ -7,6 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from soda_cli.advice import about_strategy
+from soda_cli.config.csv_file import Source
 from soda_cli.config.game_schema import GameReader
 from soda_cli.config.overrides import overridden
 from soda_cli.config.plugins import Plugin, load_mechanisms
@@ -62,13 +63,20 @@ def load_result(path: str | Path, *, plugins: Sequence[Plugin] = ()) -> Result:
 
 
 def verify(
-    subject: Result | GameLike, strategy: str | Path | None = None, *, decimal: str | None = None
+    subject: Result | GameLike,
+    strategy: str | Path | None = None,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Verdict:
     """Estimates the gains from deviating in the continuous game: from a result, or from a game and a CSV."""
     profiles: dict[str, list[Rule]]
     if strategy is not None:
         game = subject.game if isinstance(subject, Result) else _game(subject)
-        coarse, profiles = Approximation.of(game), {"csv": read_strategy(Path(strategy), game, decimal)}
+        coarse, profiles = (
+            Approximation.of(game),
+            {"csv": read_strategy(Source.at(Path(strategy), sheet), game, decimal)},
+        )
     elif isinstance(subject, Result):
         solution = subject._solution
         coarse, profiles = (

@@ -51,8 +51,8 @@ def beside_answer(
 
     If that falls short, the answer is put on the grid.
     """
-    roles = len(approximation.types)
-    (run,) = learn_on_grid(approximation, settings, progress, min(3000 // roles**1.5, 30_000 // roles**3))
+    roles = max(len(approximation.types), sum(bids for _, bids in approximation.shapes) / 200)
+    (run,) = learn_on_grid(approximation, settings, progress, min(1500 // roles**1.5, 30_000 // roles**3))
     if run.losses.max() < settings.tol and run.method != "uniform":
         return run
     rows = on_grid(approximation, profile)

@@ -35,12 +35,21 @@ def discretize(game: Game, settings: Settings) -> Approximation:
 
 def solve_game(game: Game, settings: Settings, progress: Progress = silent) -> Solution:
     approximation = discretize(game, settings)
-    if (settings.deterministic or settings.refine) and approximation.independent:
+    if (settings.deterministic or settings.refine or not game.builtin) and approximation.independent:
         import scipy.linalg  # noqa: F401  # has a BLAS of its own, which the limit below must find loaded
 
     # Products here are too small to gain from threads, and one thread rounds alike on every launcher.
     with threadpool_limits(1):
-        return _solve(approximation, settings, progress)
+        solution = _solve(approximation, settings, progress)
+    utilities = [row["utility"] for row in solution.rows[: len(game.roles)]]
+    return replace(
+        solution,
+        warnings=(
+            *solution.warnings,
+            *advice.about_game(game, utilities),
+            *advice.about_failed_tenders(game, solution.rows[0]),
+        ),
+    )
 
 
 def _short_search(settings: Settings) -> bool:
@@ -50,7 +59,8 @@ def _short_search(settings: Settings) -> bool:
 
 def _solve(approximation: Approximation, settings: Settings, progress: Progress) -> Solution:
     game, started, answer = approximation.game, perf_counter(), None
-    if settings.refine or (settings.errors and not game.finite):
+    checks = settings.errors or (game.builtin is None and not settings.deterministic)
+    if settings.refine or (checks and not game.finite):
         answer = continuous_answer(approximation, min(settings.learner.max_seconds, _REFINING_SECONDS))
     refining, sound = perf_counter() - started, answer is not None and answer.sound
     if answer and sound and _short_search(settings):
@@ -63,11 +73,10 @@ def _solve(approximation: Approximation, settings: Settings, progress: Progress)
     del measure
 
     best = min(runs, key=lambda run: run.losses.max())
-    gains = (
-        None
-        if (sound and settings.refine) or not (settings.errors or answer)
-        else _grid_gains(approximation, best)
+    judged = (settings.refine and answer and not sound) or (
+        settings.errors and not (sound and settings.refine)
     )
+    gains = _grid_gains(approximation, best) if judged else None
     if (
         answer
         and settings.refine
@@ -76,9 +85,11 @@ def _solve(approximation: Approximation, settings: Settings, progress: Progress)
         runs = [replace(run, seconds=run.seconds + refining / len(runs)) for run in runs]
         return _continuous(approximation, settings, runs, metrics, answer, reference)
     warnings = advice.about_grid(approximation, settings, runs)
+    revenue = next(own for run, own in zip(runs, metrics, strict=True) if run is best)[0].revenue
+    if answer and sound and not settings.errors:
+        warnings += advice.about_distance(revenue, answer.outcomes.revenue)
     if settings.errors:
         assert gains is not None
-        revenue = metrics[runs.index(best)][0].revenue
         error = _grid_error(approximation, settings, best, revenue, answer if sound else None, gains)
         metrics = [
             [
@@ -111,11 +122,12 @@ def _continuous(
             "revenue_error": answer.revenue_error,
             "win_probability": figures.win_probabilities[role],
             "sale_probability": figures.sale_probability,
+            "buyer_cost": figures.buyer_cost,
             "solution": "continuous",
         }
         for role in range(len(game.roles))
     ]
-    settled = settings.deterministic and answer.rel_epsilon < settings.tol
+    settled = settings.deterministic and answer.within(settings.tol)
     rows = [
         {**row, **own, "converged": row["converged"] or settled}
         for run, measured in zip(runs, metrics, strict=True)

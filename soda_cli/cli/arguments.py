@@ -15,7 +15,7 @@ from soda_cli.errors import InputError, shown, unknown
 MAX_JOBS = 10_000
 
 _FLAGS = ("-m", "--multirun", "--plugin", "--config-dir", "--cfg", "--help", "--version")
-_TEXT_ENDINGS = ("game", "file", "column", "description")
+_TEXT_ENDINGS = ("game", "file", "column", "sheet", "description")
 
 
 @dataclass

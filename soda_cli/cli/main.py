@@ -62,6 +62,7 @@ Writes verify.csv, best_response.csv and verify.png, by default into the result 
   strategy=FILE.csv    columns type and bid, and role and component if the game has several;
                        or a result's bid_function.csv
   decimal=point|comma  the file's decimal mark, if it is ambiguous
+  sheet=NAME           the sheet of an .xlsx file, if several hold numbers
   plot=true|false  overwrite=true|false  --plugin FILE.py  --config-dir DIR
 """,
     "list": """\

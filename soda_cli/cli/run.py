@@ -1,8 +1,8 @@
 """`soda run`: one game, or with -m a sweep."""
 
 from pathlib import Path
-from typing import Any
 
+from soda_cli.advice import data_notes
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
 from soda_cli.cli.compose import Composer, Config
@@ -10,8 +10,6 @@ from soda_cli.config import schema
 from soda_cli.config.settings import Output
 from soda_cli.errors import InputError
 from soda_cli.evaluation.behaviour import Reference
-from soda_cli.model.game import Game
-from soda_cli.model.priors import Empirical
 from soda_cli.results import folder, tables
 from soda_cli.results.files import new_folder, require_free
 from soda_cli.results.solution import Solution
@@ -20,19 +18,6 @@ from soda_cli.solver import discretize, solve_game
 
 def take_output(arguments: Arguments) -> Output:
     return Output(**schema.arguments(Output, arguments.take("out", "plot", "overwrite"), "", {}))
-
-
-def data_notes(game: Game) -> list[str]:
-    """How many values each data file gave, once a file."""
-    priors: list[Any] = [role.prior for role in game.roles]
-    for prior in priors:
-        priors += getattr(prior, "components", ())
-    samples = [prior for prior in priors if isinstance(prior, Empirical)]
-    notes = [
-        f"Read {len(p.sample.values)} values from {p.file} ({p.support[0]:g} to {p.support[1]:g})."
-        for p in samples
-    ]
-    return list(dict.fromkeys(notes))
 
 
 def main(argv: list[str]) -> int:
@@ -77,7 +62,12 @@ def _single(config: Config, output: Output) -> None:
     folder.save(solution, out, output.plot is not False, output.overwrite)
     _report(solution)
     print(f"Result: {out}", flush=True)
-    for warning in solution.warnings:
+    warnings = list(solution.warnings)
+    if output.plot is not False:
+        from soda_cli.results.drawing import missing_font
+
+        warnings += missing_font([game.name, *(role.name for role in game.roles)])
+    for warning in warnings:
         screen.note(f"warning: {warning}")
 
 

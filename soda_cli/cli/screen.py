@@ -84,6 +84,9 @@ def _summary_row(row: Mapping[str, Any]) -> dict[str, Any]:
         "win_probability": to_error(means["win_probability"], 10 * share * means["win_probability"]),
         "revenue": to_error(means["revenue"], error),
         "revenue_error": Figure(f"{error:.1e}"),
+        "buyer_cost": to_error(means["buyer_cost"], share * means["buyer_cost"])
+        if means.get("buyer_cost", math.nan) != means["revenue"]
+        else math.nan,
         "efficiency": to_error(means["efficiency"], max(share, 1e-5)),
         "sale_probability": to_error(means["sale_probability"], share)
         if means["sale_probability"] < 1 - 1e-6

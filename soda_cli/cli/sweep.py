@@ -5,12 +5,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+from soda_cli.advice import data_notes
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.compose import Composer
 from soda_cli.cli.jobs import WARNINGS_FILE, Job, folder_name, record_error
 from soda_cli.cli.launch import check_launcher, launch, report_failures
-from soda_cli.cli.run import data_notes
 from soda_cli.config.settings import Output
 from soda_cli.errors import InputError
 from soda_cli.results.files import Rows, csv_bytes, new_folder, read_rows, require_free, write_files
@@ -33,6 +33,7 @@ def sweep(
     labels: dict[str, dict[str, Any]] = {}
     refused: dict[str, InputError] = {}
     notes: dict[str, None] = {}
+    procures: dict[str, bool] = {}
     for values in combinations:
         label = {
             key: json.dumps(values[key]) if isinstance(values[key], list | dict) else values[key]
@@ -43,6 +44,7 @@ def sweep(
             game, settings = composed.build()
             jobs.append(Job.of(composed, game, settings, label, bool(output.plot)))
             name = jobs[-1].name
+            procures[name] = game.procures
             notes |= dict.fromkeys(data_notes(game))
         except InputError as error:
             name = folder_name(label, "refused_" + hashlib.sha256(repr(label).encode()).hexdigest()[:6])
@@ -67,7 +69,7 @@ def sweep(
     finally:
         summary = _gather(out, labels)
     if summary:
-        _plot(out, summary, swept, output.plot)
+        _plot(out, [{**row, "procures": procures[row["job"]]} for row in summary], swept, output.plot)
         screen.print_summary(summary, swept)
     print(f"Result: {out}", flush=True)
     _report_warnings(out, list(labels))

@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from soda_cli import api
+from soda_cli.advice import data_notes
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
 from soda_cli.cli.compose import Composer
-from soda_cli.cli.run import data_notes, take_output
+from soda_cli.cli.run import take_output
 from soda_cli.errors import InputError, unknown
 from soda_cli.model.game import Game
 from soda_cli.results import verdict
@@ -23,7 +24,7 @@ _ADVICE = {
 def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
     for key in arguments.overrides:
         if key.split(".")[0] != "game":
-            raise unknown("key", key, ("game", "strategy", "decimal", "out", "plot", "overwrite"))
+            raise unknown("key", key, ("game", "strategy", "decimal", "sheet", "out", "plot", "overwrite"))
     if len(arguments.words) == 1 and not arguments.overrides:
         return api.load_result(Path(arguments.words[0]).expanduser(), plugins=arguments.plugins)
     if arguments.words or not has_strategy or arguments.multirun:
@@ -36,7 +37,7 @@ def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
 
 def main(argv: list[str]) -> int:
     arguments = parse(argv)
-    output, given = take_output(arguments), arguments.take("strategy", "decimal")
+    output, given = take_output(arguments), arguments.take("strategy", "decimal", "sheet")
     strategy, decimal = given.get("strategy"), given.get("decimal")
     if decimal not in (None, "point", "comma"):
         raise unknown("value", decimal, ("point", "comma"), "decimal")
@@ -50,7 +51,9 @@ def main(argv: list[str]) -> int:
     for message in data_notes(game):
         screen.note(message)
 
-    found = api.verify(subject, strategy and Path(strategy).expanduser(), decimal=decimal)
+    found = api.verify(
+        subject, strategy and Path(strategy).expanduser(), decimal=decimal, sheet=given.get("sheet")
+    )
     out = out or new_folder(f"verify_{game.name}")
     found.save(out, plot=output.plot is not False, overwrite=overwrite)
     first = found._readings[found.recommended][0]

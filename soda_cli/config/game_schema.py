@@ -7,15 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from soda_cli.config import csv_file, schema
+from soda_cli.config.numbers import looks_grouped
 from soda_cli.config.plugins import try_rule
-from soda_cli.config.text import normal_name, read_bytes
+from soda_cli.config.text import normal_name
+from soda_cli.config.workbook import is_workbook
 from soda_cli.errors import InputError, shown, unknown
+from soda_cli.model.composed_priors import PRIORS, Composed
 from soda_cli.model.correlation import CORRELATIONS, Correlation
 from soda_cli.model.game import MAX_ROLES, Game, Role
 from soda_cli.model.mechanisms import MECHANISMS
 from soda_cli.model.mechanisms.base import Mechanism, Ranges
-from soda_cli.model.priors import PRIORS, Empirical, Prior, Sample
+from soda_cli.model.priors import Empirical, Prior, Sample
 from soda_cli.model.utilities import UTILITIES, Utility
 from soda_cli.version import FORMAT_VERSION
 
@@ -26,7 +31,17 @@ CATALOGUE: dict[str, Mapping[str, type]] = {
     "correlation": CORRELATIONS,
 }
 _FIXED_ROLES = {"llg", "double_auction"}
-_samples: dict[tuple[str, str | None, str | None], Sample] = {}
+_SAME_AS = {
+    **dict.fromkeys(("vickrey", "vcg"), "second_price"),
+    **dict.fromkeys(
+        ("english", "ascending", "japanese"), "second_price, which it equals with private values"
+    ),
+    **dict.fromkeys(("dutch", "descending"), "first_price, the sealed-bid form that it equals"),
+    **dict.fromkeys(("reverse", "reverse_first_price", "tender"), "procurement"),
+    **dict.fromkeys(("reverse_english", "reverse_vickrey"), "reverse_second_price"),
+    "lottery": "tullock",
+}
+_samples: dict[tuple[Any, ...], Sample] = {}
 
 
 def check_format(data: Mapping[str, Any], where: object) -> None:
@@ -40,8 +55,10 @@ def check_format(data: Mapping[str, Any], where: object) -> None:
 class GameReader:
     """Builds a game from plain data. Files are looked up relative to `folder`."""
 
-    def __init__(self, folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, mechanisms: Sequence[type[Mechanism]] = (), checked: bool = True
+    ) -> None:
+        self.folder, self.checked = folder, checked
         self.catalogue = CATALOGUE | {
             "mechanism": MECHANISMS | {normal_name(cls.name): cls for cls in mechanisms}
         }
@@ -71,7 +88,9 @@ class GameReader:
         stated = (
             schema.keyed(given.get("discretization") or {}, "game.discretization").get("bids") is not None
         )
-        game = Game(**values, roles=roles, builtin=builtin, states_grid=stated)
+        game = Game(
+            **values, roles=tuple(role for role in roles if role.count), builtin=builtin, states_grid=stated
+        )
         if game.mechanism.name not in MECHANISMS:
             try_rule(game)
         return game
@@ -87,9 +106,8 @@ class GameReader:
                 "game.bidders lists roles by name. Write bidders: {all: {count: 2, prior: ...}}."
             )
         readers = self.readers | {Ranges: partial(_ranges, mechanism.components)}
-        return Role(
-            name=name, **schema.arguments(Role, {} if data is None else data, f"game.bidders.{name}", readers)
-        )
+        values = schema.arguments(Role, {} if data is None else data, f"game.bidders.{name}", readers)
+        return Role(name=name, states_prior="prior" in values, **values)
 
     def part(self, kind: str, data: Any, where: str) -> Any:
         given = schema.keyed({"name": data} if isinstance(data, str) else data, where)
@@ -97,24 +115,42 @@ class GameReader:
         if name is None:
             raise InputError(f"{where} needs the key 'name'. Choose from: {', '.join(choices)}.")
         if normal_name(name) not in choices:
+            if kind == "mechanism" and normal_name(name) in _SAME_AS:
+                raise InputError(
+                    f"{where}: soda calls {shown(name)} {_SAME_AS[normal_name(name)]}. Write that name."
+                )
             hint = " For your own, name its file: --plugin FILE.py." if kind == "mechanism" else ""
             raise InputError(f"{unknown(kind, name, choices, where)}{hint}")
         cls = choices[normal_name(name)]
         values = schema.arguments(cls, given, where, self.readers)
         if cls is Empirical:
             path = self.folder / values["file"].replace("\\", "/")
-            values["sample"] = _read_sample(path, values.get("column"), values.get("decimal"))
+            values["sample"] = _read_sample(
+                csv_file.Source.at(path, values.get("sheet"), self.checked),
+                values.get("column"),
+                values.get("decimal"),
+            )
         return schema.construct(cls, where, **values)
 
 
-def _read_sample(path: Path, column: str | None, decimal: str | None) -> Sample:
+def _read_sample(source: csv_file.Source, column: str | None, decimal: str | None) -> Sample:
     """Parses a file once for each content, however many jobs of a sweep use it."""
-    data = read_bytes(path, csv_file.MAX_MB)
-    key = (hashlib.sha256(data).hexdigest(), column, decimal)
+    digest = hashlib.sha256(source.data).hexdigest()
+    key = (digest, source.sheet, column, decimal, source.checked)
     if key not in _samples:
         if len(_samples) >= 32:
             _samples.clear()
-        _samples[key] = Sample(csv_file.read_column(data, path, column, decimal), data, key[0])
+        values, table = csv_file.read_column(source, column, decimal)
+        ((name, cells),) = table.columns.items()
+        doubts = {
+            f"{cells[0]} and the like were read as decimals. If the point separates thousands, "
+            "set `decimal: comma`.": decimal is None and looks_grouped(cells),
+            "the last value is the sum of all others. If it is a total, delete it.": len(values) > 4
+            and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0),
+        }
+        _samples[key] = Sample(
+            values, source.data, digest, name, tuple(text for text, holds in doubts.items() if holds)
+        )
     return _samples[key]
 
 
@@ -143,12 +179,12 @@ def game_data(game: Game) -> tuple[dict[str, Any], dict[str, bytes]]:
 
     def stored(prior: Any) -> Prior:
         if isinstance(prior, Empirical):
-            name = f"data/{prior.sample.digest[:16]}.csv"
+            name = f"data/{prior.sample.digest[:16]}.{'xlsx' if is_workbook(prior.sample.source) else 'csv'}"
             files[name] = prior.sample.source
             return replace(prior, file=name)
         return (
             replace(prior, components=tuple(map(stored, prior.components)))
-            if prior.name == "mixture"
+            if isinstance(prior, Composed)
             else prior
         )
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from soda_cli.arrays import Array
+from soda_cli.config.workbook import UNSTORED
 from soda_cli.errors import InputError, shown
 from soda_cli.model.parts import LARGEST_NUMBER
 
@@ -20,6 +21,7 @@ def _form(mark: str, separators: str) -> re.Pattern[str]:
 
 
 _FORMS = {"point": _form(".", ", '"), "comma": _form(",", ". '")}
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+")
 _PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 
 
@@ -29,6 +31,27 @@ def _tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     return any(form.fullmatch(_tidy(cell)) for form in _FORMS.values())
+
+
+def looks_grouped(cells: Sequence[str]) -> bool:
+    """Whether some cells have a point, and every point could be a thousands separator."""
+    marked = (_tidy(cell) for cell in cells if "." in cell)
+    return any("." in cell for cell in cells) and all(_GROUPED.fullmatch(cell) for cell in marked)
+
+
+def refuse_thousands_points(cells: Sequence[str], place: Callable[[int], str]) -> None:
+    """Nobody writes the decimals 820 and 1.250 in one column."""
+    if looks_grouped(cells) and any(re.fullmatch(r"-?\d{2,3}", _tidy(cell)) for cell in cells):
+        index = next(index for index, cell in enumerate(cells) if "." in cell)
+        if all(cell.count(".") < 2 for cell in cells):
+            raise _ambiguous(place(index), cells[index])
+
+
+def _ambiguous(place: str, cell: str) -> InputError:
+    return InputError(
+        f"{place}: the mark in {shown(cell)} is ambiguous: it could be a decimal mark "
+        "or a thousands separator. Set `decimal` to point or comma."
+    )
 
 
 def parse_numbers(
@@ -64,12 +87,14 @@ def _convention(cells: Sequence[str], place: Callable[[int], str], decimal: str 
         index = max(misfit or 0 for misfit in misfits.values())
         if not cells[index]:
             raise InputError(f"{place(index)}: the cell is empty. Fill it in or delete the row.")
+        if cells[index] == UNSTORED:
+            raise InputError(
+                f"{place(index)}: the cell is a formula with no stored value. "
+                "Open the file in a spreadsheet and save it."
+            )
         cause = "has another decimal mark than the rest" if is_number(cells[index]) else "is not a number"
         raise InputError(f"{place(index)}: {shown(cells[index])} {cause}. Correct it or delete the row.")
     marked = next((index for index, cell in enumerate(cells) if "," in cell or "." in cell), None)
     if len(fitting) == 2 and marked is not None:
-        raise InputError(
-            f"{place(marked)}: the mark in {shown(cells[marked])} is ambiguous: it could be a decimal mark "
-            "or a thousands separator. Set `decimal` to point or comma."
-        )
+        raise _ambiguous(place(marked), cells[marked])
     return fitting[0]

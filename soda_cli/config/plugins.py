@@ -13,7 +13,7 @@ from soda_cli.config.text import decode, normal_name, read_bytes
 from soda_cli.errors import InputError
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
-from soda_cli.model.mechanisms.base import Bids, Mechanism, Outcome
+from soda_cli.model.mechanisms.base import Mechanism, Outcome
 
 Plugin = str | Path | type[Mechanism]
 
@@ -49,13 +49,12 @@ def try_rule(game: Game) -> None:
     """Calls a user's ex-post rule on a few bids, so that a slip in it gets a message before any work."""
     mechanism, rng = game.mechanism, np.random.default_rng(0)
     parts = () if len(mechanism.components) == 1 else (len(mechanism.components),)
-    for index, role in enumerate(game.roles):
-        names = game.rival_names(index)
+    for index in range(len(game.roles)):
         own, rivals = (
-            rng.uniform(*game.type_span, (*shape, *parts)) for shape in ((5, 1), (len(names), 1, 7))
+            rng.uniform(*game.type_span, (*shape, *parts)) for shape in ((5, 1), (game.bidders - 1, 1, 7))
         )
         try:
-            outcomes = mechanism.outcomes(Bids(own, rivals, role.name, names, game.tie_breaking))
+            outcomes = mechanism.outcomes(game.bids(index, own, rivals, game.tie_breaking))
         except Exception as error:
             raise InputError(
                 f"{_described(error, mechanism.outcomes.__code__.co_filename)}. Fix the rule."

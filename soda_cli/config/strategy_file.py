@@ -10,19 +10,21 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.config import csv_file
-from soda_cli.config.text import normal_name, read_bytes
+from soda_cli.config.csv_file import Source
+from soda_cli.config.text import normal_name
 from soda_cli.errors import InputError, unknown
 from soda_cli.evaluation.behaviour import Rule, interpolated
+from soda_cli.model.allowed_bids import allowed_bids
 from soda_cli.model.bid_function import BidFunction, Profile
 from soda_cli.model.game import Game, Role
 
 
-def read_functions(path: Path, game: Game, decimal: str | None = None, part: int = 0) -> Profile:
+def read_functions(source: Source, game: Game, decimal: str | None = None, part: int = 0) -> Profile:
     """By role, the function of one part of the bid."""
     labels = {"role": [role.name for role in game.roles], "component": list(game.mechanism.components)}
     needed = ["type", "bid", *(column for column, names in labels.items() if len(names) > 1)]
     optional = ["quantile", *(column for column in labels if column not in needed)]
-    table = csv_file.read_table(read_bytes(path, csv_file.MAX_MB), path, needed, optional)
+    table = csv_file.read_table(source, needed, optional)
     ranked = "quantile" in table.columns
     types, bids, *levels = table.numbers(["type", "bid", *["quantile"] * ranked], decimal, ["bid"] * ranked)
     roles, parts = (_positions(table, column, names) for column, names in labels.items())
@@ -35,7 +37,7 @@ def read_functions(path: Path, game: Game, decimal: str | None = None, part: int
         )
         faults = {
             "bid {bid:g} is negative or over budget for {whose}. Correct it.": rows[
-                (bids[rows] < min(game.type_span[0], 0)) | (bids[rows] > (role.budget or np.inf))
+                (bids[rows] < min(game.type_span[0], 0)) | (bids[rows] > game.cap(role))
             ]
         }
         if ranked:
@@ -48,12 +50,26 @@ def read_functions(path: Path, game: Game, decimal: str | None = None, part: int
             faults[
                 "type {type:g} has two different bids for {whose}. Keep one, or add a column quantile."
             ] = twice
+        if (allowed := allowed_bids(game, role)) is not None:
+            enters = game.accepts(role, bids[rows]) & ~np.isnan(bids[rows])
+            off = np.abs(bids[rows, None] - allowed).min(1) > 1e-9 * np.abs(allowed).max()
+            slopes = (
+                (np.abs(np.diff(bids[rows])) > 0)
+                & (np.diff(types[rows]) > 0)
+                & (np.diff(levels[0][rows]) > 0 if ranked else True)
+            )
+            faults["bid {bid:g} is not one that the rules allow, or that {whose} could want. Correct it."] = (
+                rows[enters & off]
+            )
+            faults[
+                "the bids on the way to this row are not allowed. Write a jump as bid_function.csv does."
+            ] = rows[1:][slopes]
         for message, found in faults.items():
             for row in found[:1]:
                 raise InputError(
                     f"{table.place(row)}: {message.format(type=types[row], bid=bids[row], whose=whose)}"
                 )
-        _require_cover(path, whose, game, role, np.unique(types[rows]))
+        _require_cover(source.path, whose, game, role, np.unique(types[rows]))
         return _extended(
             game,
             role,
@@ -63,9 +79,9 @@ def read_functions(path: Path, game: Game, decimal: str | None = None, part: int
     return tuple(function(index, role) for index, role in enumerate(game.roles))
 
 
-def read_strategy(path: Path, game: Game, decimal: str | None = None) -> list[Rule]:
+def read_strategy(source: Source, game: Game, decimal: str | None = None) -> list[Rule]:
     """By role, the linear interpolation of its rows."""
-    parts = [read_functions(path, game, decimal, part) for part in range(len(game.mechanism.components))]
+    parts = [read_functions(source, game, decimal, part) for part in range(len(game.mechanism.components))]
     return list(parts[0]) if len(parts) == 1 else [_joined(own) for own in zip(*parts, strict=True)]
 
 
@@ -91,7 +107,7 @@ def _require_cover(path: Path, whose: str, game: Game, role: Role, points: Array
     steps = np.diff(points)[[0, -1]] if len(points) > 1 else np.zeros(2)
     gaps = np.array([points[0] - low, high - points[-1]])
     shares = gaps / max(high - low, 1e-300)
-    if game.correlation.private:  # the far end of a long tail is wide, but hardly matters
+    if not game.correlation.shared_state:  # the far end of a long tail is wide, but hardly matters
         tails = np.abs(role.prior.cdf(points[[0, -1]]) - [0, 1])
         shares = np.where(tails < 0.005, 0.0, shares)
         steps = np.where(tails < 0.005, 10 * steps, steps)
@@ -107,14 +123,14 @@ def _extended(game: Game, role: Role, function: BidFunction) -> BidFunction:
     quantiles, types, bids = function.quantiles, function.types, function.bids
     points, first = np.unique(types, return_index=True)
     ends = np.array(game.type_range(role))
-    outer = np.clip(
-        interpolated(ends, points, bids[first]), np.nanmin(np.append(bids, 0)), role.budget or np.inf
-    )
+    outer = np.clip(interpolated(ends, points, bids[first]), np.nanmin(np.append(bids, 0)), game.cap(role))
     keep = np.concatenate([[ends[0] < types[0]], np.ones(len(types), dtype=bool), [ends[1] > types[-1]]])
     types, bids = (np.concatenate([end[:1], x, end[1:]])[keep] for x, end in ((types, ends), (bids, outer)))
     if not quantiles.any():
         return BidFunction(
-            role.prior.cdf(types) if game.correlation.private else np.linspace(0, 1, len(types)), types, bids
+            np.linspace(0, 1, len(types)) if game.correlation.shared_state else role.prior.cdf(types),
+            types,
+            bids,
         )
     return BidFunction(np.maximum.accumulate(np.concatenate([[0.0], quantiles, [1.0]])[keep]), types, bids)
 

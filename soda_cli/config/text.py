@@ -32,7 +32,9 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 def decode(data: bytes, path: Path) -> str:
     """Text with \\n line ends: by the byte-order mark, else UTF-16 by its zero bytes, UTF-8, or cp1252."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
+        raise InputError(
+            f"{path} is an old or locked workbook, or an archive; not text. Save it as CSV or .xlsx."
+        )
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and 0 in data[:200]:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]

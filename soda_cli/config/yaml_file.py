@@ -111,7 +111,8 @@ class _Builder:
             gap = event.start_mark.index - previous.end_mark.index if previous else 0
             if gap == 1 and isinstance(items[-1], int) and isinstance(items[-2], int):
                 touching = event
-            apart, previous = apart or gap > 1, event
+            same_line = previous and event.start_mark.line == previous.end_mark.line
+            apart, previous = apart or (gap > 1 and same_line), event
         if touching is not None and apart:  # as in [0,5, 1,5]
             raise self.refuse(touching, _DECIMAL_COMMA)
         return items
@@ -127,8 +128,10 @@ class _Builder:
                 raise self.refuse(event, f"key {shown(key)} stands twice. Keep one.")
             if value is None and key[:1].isdigit():  # as in {high: 0,5}
                 raise self.refuse(event, _DECIMAL_COMMA)
-            if key == "<<" and isinstance(value, dict):
-                merged |= value
+            shared = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(item, dict) for item in shared):
+                for item in shared:  # the first to give a key wins
+                    merged = item | merged
             else:
                 result[key] = value
         return merged | result

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soda_cli.arrays import Array
-from soda_cli.model.game import Game
+from soda_cli.model.game import Game, Role
 from soda_cli.model.priors import Prior
 from soda_cli.model.structures import Ranked
 from soda_cli.model.utilities import Utility
@@ -24,6 +24,8 @@ class Bidder:
     rate: float = 1.0
     fee: float = 0.0
     participation: float = 1.0
+    limits: tuple[float, int] = (np.inf, 0)
+    """Its highest bid and its priority in a tie, where bids are finitely many."""
 
     @property
     def support(self) -> tuple[float, float]:
@@ -70,21 +72,28 @@ class Bidder:
         return (self.rate * offers + self.fee) / self.prize
 
 
+def bidder_of(game: Game, role: Role, prize: float = 1.0) -> Bidder:
+    """One bidder of the role."""
+    side, terms = -1.0 if game.mechanism.sells(role.name) else 1.0, game.mechanism.terms
+    limits = (game.cap(role), role.tie_priority) if terms.finite_bids else Bidder.limits
+    return Bidder(
+        1,
+        role.prior,
+        role.utility,
+        side,
+        game.losers_pay,
+        prize,
+        game.rate(role),
+        terms.entry_fee,
+        role.participation,
+        limits,
+    )
+
+
 def bidders_of(game: Game, rule: Ranked) -> tuple[list[Bidder], list[int]]:
     """The distinct kinds of bidder, and each role's kind. Like roles play alike."""
-    side = -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0
     counts: dict[Bidder, int] = {}
-    kinds = [
-        Bidder(1, role.prior, role.utility, side, rule.losers_pay, rule.prizes[0]) for role in game.roles
-    ]
+    kinds = [bidder_of(game, role, rule.prizes[0]) for role in game.roles]
     for kind, role in zip(kinds, game.roles, strict=True):
         counts[kind] = counts.get(kind, 0) + role.count
     return [replace(kind, count=count) for kind, count in counts.items()], [*map([*counts].index, kinds)]
-
-
-def lowest_offer(game: Game) -> float:
-    """The reserve, as an offer."""
-    reserve = game.mechanism.reserve
-    if game.mechanism.sells(game.roles[0].name):
-        return -np.inf if reserve is None else -reserve
-    return reserve or 0.0

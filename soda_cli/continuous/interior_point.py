@@ -16,7 +16,7 @@ from soda_cli.continuous.linear_ladder import LinearLadder
 
 NEAR = 0.7
 """A Newton step that changes no rise or regret by more than this share ends near enough to go on from."""
-_FADING_DEPTH = 8.0
+_FADING_DEPTH = 5.0
 
 
 class _Direction(NamedTuple):
@@ -61,8 +61,15 @@ class Newton:
         steps = contest.steps(ladder, values)
         # Where losing is free, only the sign of a deep regret matters. Carrying it undiscounted keeps it
         # bounded.
-        fading = 1.0 if contest.losers_pay else 1 / (1 + (ladder.depths[1:] / _FADING_DEPTH) ** 4)
-        carried, lowest = (steps.kept + 1e-300) ** fading, barrier * (not contest.losers_pay)
+        fading = (
+            1.0
+            if contest.losers_pay or contest.end.costly
+            else 1 / (1 + np.maximum(ladder.depths[1:] / _FADING_DEPTH - 1, 0) ** 4)
+        )
+        carried, lowest = (
+            (steps.kept + 1e-300) ** fading,
+            barrier * (not contest.losers_pay or contest.end.holder is not None),
+        )
 
         def from_below(x: Array, first: float) -> Array:
             return carried * np.append(first * self.units, x[:, :-1], 1)

@@ -120,7 +120,10 @@ class Contest:
             found.append(step_gains(bidder, own, ladder.offers, chances, self.scale))
             if self.end.costly:
                 self._enter(bidder, found[-1], own[:1], ladder.offers[0], chances[1])
-        return Steps(*np.stack(found, 1))
+        steps = Steps(*np.stack(found, 1))
+        for column in steps if self.end.holder is not None else ():  # its entry is not at stake at this rung
+            column[self.end.holder, 0] = column is steps.kept
+        return steps
 
     def _enter(self, bidder: Bidder, steps: Steps, value: Array, subsidy: float, log_chance: float) -> None:
         """The slot of the lowest offer holds a subsidy for taking part, which the solver takes to 0."""

@@ -1,5 +1,7 @@
 """Like bidders who pay their bids. They win in the order of their types, so only the offers are unknown."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from soda_cli.arrays import Array
@@ -53,14 +55,14 @@ def climb(bidder: Bidder, values: Array, chances: Array, first: float, scale: fl
     return offers
 
 
-def entry_log(bidder: Bidder, curve: TypeCurve, prizes: tuple[float, ...], offer: float) -> float:
+def entry_log(
+    bidder: Bidder, curve: TypeCurve, log_chance: Callable[[Array], Array | float], offer: float
+) -> float:
     """The log CDF of the type that gains nothing by taking part at the lowest offer."""
     low, high, offers = max(curve.floor, -700.0), 0.0, np.array([offer])
     for _ in range(9):
         logs = np.linspace(low, high, 129)
-        gains = np.exp(log_prize(logs[None], [bidder.count - 1], prizes)) * bidder.stake(
-            curve.at(logs), offers
-        ) + bidder.lost(offers)
+        gains = np.exp(log_chance(logs)) * bidder.stake(curve.at(logs), offers) + bidder.lost(offers)
         first = max(int(np.argmax(np.append(gains[:-1] > 0, True))), 1)
         low, high = logs[first - 1], logs[first]
     return float(high)

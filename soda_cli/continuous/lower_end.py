@@ -13,18 +13,15 @@ from soda_cli.continuous.bidders import Bidder
 class LowerEnd:
     offer: float
     """The lowest offer that can win."""
-    leader: int | None = None
-    """The one bidder whose lowest value is above all others' and the reserve, so that even it gains."""
-    log_gain: float = -np.inf
-    """The log of what that value gains: of its stake times its chance^(1 / root)."""
     costly: bool = False
     """Whether even that offer costs a loser something, so that who takes part is to be found."""
+    holder: int | None = None
+    """Where it is: a lone bidder who makes the lowest offer with positive probability, under the lowest rung.
+    """
 
 
 def lower_end(bidders: Sequence[Bidder], reserve: float) -> LowerEnd:
     if any(bidder.pays_to_lose for bidder in bidders):
-        if np.isinf(reserve):  # nobody gains by asking more than the dearest seller's cost
-            reserve = min(bidder.support[0] / bidder.rate for bidder in bidders)
         return LowerEnd(reserve, costly=any(bidder.lost(np.array([reserve]))[0] < 0 for bidder in bidders))
     floors = [b.support[0] / b.rate if b.participation == 1 else -np.inf for b in bidders]
     second = max(
@@ -33,14 +30,14 @@ def lower_end(bidders: Sequence[Bidder], reserve: float) -> LowerEnd:
     first = int(np.argmax(floors))
     if floors[first] <= second:
         return LowerEnd(float(second))
-    return _leaders_best_offer(bidders, first, float(second), floors[first])
+    return LowerEnd(_leaders_best_offer(bidders, first, float(second), floors[first]))
 
 
-def _leaders_best_offer(bidders: Sequence[Bidder], first: int, low: float, high: float) -> LowerEnd:
-    """The largest best offer of the leader's lowest value, against rivals who bid their values."""
+def _leaders_best_offer(bidders: Sequence[Bidder], first: int, low: float, high: float) -> float:
+    """For the one bidder whose lowest value is above all others': its largest best offer if they bid their
+    values.
+    """
     leader, rivals = bidders[first], [bidder for index, bidder in enumerate(bidders) if index != first]
-    if np.isinf(low):  # a lone seller without a reserve
-        low = high
 
     def log_gain(offers: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -56,9 +53,7 @@ def _leaders_best_offer(bidders: Sequence[Bidder], first: int, low: float, high:
         offer = offers[best]
         around = offers[max(best - 1, 0)], offers[min(best + 1, len(offers) - 1)]
         offers = np.union1d(np.linspace(*around, 65), [offer])
-    if np.isinf(gains.max()):  # the rivals' lower tails are too thin for floating point
-        return LowerEnd(high)
-    return LowerEnd(float(offer), first, float(gains.max()))
+    return high if np.isinf(gains.max()) else float(offer)  # the rivals' lower tails can underflow
 
 
 def _hair(bidder: Bidder, offers: Array) -> Array:

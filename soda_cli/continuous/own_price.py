@@ -3,6 +3,8 @@ contests.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +12,12 @@ from soda_cli.arrays import Array
 from soda_cli.continuous import like_bidders, rows
 from soda_cli.continuous.bidders import Bidder
 from soda_cli.continuous.lower_end import LowerEnd, lower_end, lowest_contested
+from soda_cli.continuous.prizes import log_prize
 from soda_cli.continuous.type_curve import TypeCurve
 from soda_cli.model.bid_function import BidFunction
+
+if TYPE_CHECKING:
+    from soda_cli.continuous.ladder import Contest, Ladder
 
 _TREMBLE = 1e-12
 """Where taking part is costly, everyone is taken to be absent this often, so that some type stays out."""
@@ -29,7 +35,7 @@ def solve_own_price(
     curves = {
         bidder: TypeCurve.of(bidder, start, _TREMBLE * end.costly)
         for bidder, start in starts.items()
-        if bidder.support[1] > start
+        if bidder.cdf(np.array(start)) < 1 - 1e-10
     }
     rivals = sum(bidder.count for bidder in curves)
     if rivals < 2:  # nobody to outbid
@@ -66,7 +72,11 @@ def solve_own_price(
 
 
 def _alike(bidder: Bidder, curve: TypeCurve, prizes: tuple[float, ...], end: LowerEnd, density: int) -> Climb:
-    start = like_bidders.entry_log(bidder, curve, prizes, end.offer) if end.costly else curve.floor
+    start = curve.floor
+    if end.costly:
+        start = like_bidders.entry_log(
+            bidder, curve, lambda logs: log_prize(logs[None], [bidder.count - 1], prizes), end.offer
+        )
     return *like_bidders.like_offers(bidder, curve, prizes, start, end.offer, density), start
 
 
@@ -76,16 +86,30 @@ def _unlike(
     from soda_cli.continuous.ladder import Contest
     from soda_cli.continuous.unlike_bidders import solve_ladders  # brings scipy.linalg, which is slow to load
 
-    scale = max(bidder.support[1] - lowest_contested(bidder, end) for bidder in curves)
-    found = []
-    for ladder in solve_ladders(Contest(tuple(curves), tuple(curves.values()), end, scale, prizes), deadline):
-        rungs = slice(int(end.costly), None)
-        table = np.vstack([np.maximum.accumulate(ladder.offers[rungs]), ladder.logs[:, rungs]])
-        offers, *logs = rows.smoothed(-ladder.depths[rungs], table, 4)
-        found.append(
-            [
-                (own, offers, own[0] if end.costly else c.floor)
-                for own, c in zip(logs, curves.values(), strict=True)
-            ]
+    bidders, scale = (
+        tuple(curves),
+        max(bidder.support[1] - lowest_contested(bidder, end) for bidder in curves),
+    )
+    lone = sorted(
+        (i for i, b in enumerate(bidders) if b.count == 1 and end.costly),
+        key=lambda i: -curves[bidders[i]].at(np.array(-2.0)),
+    )
+    for holder in (*lone[:1], None, *lone[1:4]):
+        contest = Contest(bidders, tuple(curves.values()), replace(end, holder=holder), scale, prizes)
+        found = [_climbs(contest, ladder) for ladder in solve_ladders(contest, deadline)]
+        if found and (holder is None or found[-1][holder][2] <= found[-1][holder][0][0] + 1e-6):
+            return found
+    return []
+
+
+def _climbs(contest: "Contest", ladder: "Ladder") -> list[Climb]:
+    end, rungs = contest.end, slice(int(contest.end.costly), None)
+    table = np.vstack([np.maximum.accumulate(ladder.offers[rungs]), ladder.logs[:, rungs]])
+    offers, *logs = rows.smoothed(-ladder.depths[rungs], table, 4)
+    starts = [own[0] if end.costly else curve.floor for own, curve in zip(logs, contest.curves, strict=True)]
+    if end.holder is not None:
+        chance = -ladder.depths[1] - logs[end.holder][0]
+        starts[end.holder] = like_bidders.entry_log(
+            contest.bidders[end.holder], contest.curves[end.holder], lambda _: chance, end.offer
         )
-    return found
+    return [(own, offers, start) for own, start in zip(logs, starts, strict=True)]

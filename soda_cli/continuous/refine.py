@@ -4,18 +4,19 @@ from time import perf_counter
 
 import numpy as np
 
-from soda_cli.continuous import rows
-from soda_cli.continuous.bidders import Bidder, bidders_of, lowest_offer
+from soda_cli.continuous.bidders import Bidder, bidder_of, bidders_of
 from soda_cli.continuous.coalition import solve_core
 from soda_cli.continuous.coalition_own_bids import solve_own_bids
 from soda_cli.continuous.lottery import solve_lottery
 from soda_cli.continuous.own_price import solve_own_price
+from soda_cli.continuous.posted_offer import best_offers
 from soda_cli.continuous.signals import solve_signals
 from soda_cli.continuous.third_price import solve_third_price
+from soda_cli.continuous.truthful import truthful_bids, with_entry_fee
 from soda_cli.model.bid_function import BidFunction, Profile
-from soda_cli.model.correlation import Interdependent
+from soda_cli.model.correlation import Signals
 from soda_cli.model.game import Game, Role
-from soda_cli.model.structures import Coalition, Lottery, Ranked
+from soda_cli.model.structures import Coalition, Lottery, PostedOffer, Ranked
 
 
 def refine(game: Game, seconds: float) -> list[Profile]:
@@ -26,42 +27,73 @@ def refine(game: Game, seconds: float) -> list[Profile]:
     rule, deadline = game.mechanism.structure, perf_counter() + seconds
     if rule is None or not all(role.utility.breaks_even for role in game.roles):
         return []
-    if game.correlation.private and all(game.mechanism.truthful(role.name) for role in game.roles):
-        return [tuple(_truthful(game, role) for role in game.roles)] * 2
+    truthful = game.correlation.private and all(game.mechanism.truthful(role.name) for role in game.roles)
     with np.errstate(all="ignore"):
+        if truthful and not (game.losing_costs or game.mechanism.terms.finite_bids):
+            return [tuple(_truthful(game, role) for role in game.roles)] * 2
         if isinstance(rule, Ranked):
-            return _ranked(game, rule, deadline)
-        if isinstance(rule, Lottery):
-            return solve_lottery(game, rule, deadline) if game.correlation.independent else []
-        return _coalition(game, rule, deadline)
+            bidders, kinds = bidders_of(game, rule)
+            return [
+                tuple(found[kind] for kind in kinds)
+                for found in _ranked(game, rule, bidders, kinds, deadline)
+            ]
+        if isinstance(rule, Coalition):
+            return _coalition(game, rule, deadline)
+        if not game.correlation.independent:
+            return []
+        return solve_lottery(game, rule, deadline) if isinstance(rule, Lottery) else _posted_offer(game, rule)
 
 
 def _truthful(game: Game, role: Role) -> BidFunction:
-    bidder = Bidder(
-        role.count, role.prior, role.utility, -1.0 if game.mechanism.sells(role.name) else 1.0, False
+    return truthful_bids(bidder_of(game, role), game.mechanism.lowest_offer(role.name), game.cap(role))
+
+
+def _ranked(
+    game: Game, rule: Ranked, bidders: list[Bidder], kinds: list[int], deadline: float
+) -> list[list[BidFunction]]:
+    """By resolution, each kind's bids."""
+    first, reserve, correlation = (
+        bidders[0],
+        game.mechanism.lowest_offer(game.roles[0].name),
+        game.correlation,
     )
-    reserve, budget = lowest_offer(game), role.budget or np.inf
-    table = rows.bidding_value(bidder, rows.prior_rows(bidder, reserve, budget), reserve)
-    table[2] = np.minimum(table[2], budget)
-    return rows.bid_function(bidder, table)
-
-
-def _ranked(game: Game, rule: Ranked, deadline: float) -> list[Profile]:
-    (bidders, kinds), reserve, correlation = bidders_of(game, rule), lowest_offer(game), game.correlation
-    neutral, alike = all(bidder.utility.risk_neutral for bidder in bidders), len(bidders) == 1
+    neutral, unfavoured = all(b.utility.risk_neutral for b in bidders), all(b.rate == 1 for b in bidders)
+    plain = len(bidders) == 1 and unfavoured and not len(first.atoms) and not game.mechanism.terms.finite_bids
     if rule.losers_pay and rule.price_rank > 1:  # bids have no bound, and equilibria are many
         return []
-    found: list[list[BidFunction]] = []
-    if isinstance(correlation, Interdependent):
-        if alike and neutral and bidders[0].side > 0 and rule.price_rank < 3 and len(rule.prizes) == 1:
-            found = [[solve_signals(game, correlation, rule, bidders[0], count)] for count in (1000, 2000)]
-    elif not correlation.independent:
+    if isinstance(correlation, Signals):
+        if not (plain and neutral and first.side > 0 and rule.price_rank < 3 and len(rule.prizes) == 1):
+            return []
+        return [[solve_signals(game, correlation, rule, first, count)] for count in (1000, 2000)]
+    if not correlation.independent:
         return []
-    elif rule.price_rank == 1 and (neutral or len(rule.prizes) == 1):
-        found = solve_own_price(bidders, rule.prizes, reserve, deadline)
-    elif rule.price_rank == 3 and alike and not len(bidders[0].atoms) and bidders[0].support[1] > reserve:
-        found = [[solve_third_price(bidders[0], reserve, count)] for count in (1500, 3000)]
-    return [tuple(functions[kind] for kind in kinds) for functions in found]
+    if game.mechanism.terms.finite_bids:
+        from soda_cli.continuous.stepped import solve_stepped  # brings scipy.sparse, which is slow to load
+
+        roles = [game.roles[kinds.index(kind)] for kind in range(len(bidders))]
+        return (
+            solve_stepped(game, rule, bidders, roles, deadline) if rule.price_rank <= 1 + unfavoured else []
+        )
+    if rule.price_rank == 1:
+        return (
+            solve_own_price(bidders, rule.prizes, reserve, deadline)
+            if neutral or len(rule.prizes) == 1
+            else []
+        )
+    if rule.price_rank == 2:
+        return [with_entry_fee(bidders, reserve, count) for count in (500, 1500)]
+    if not (plain and not first.fee and first.support[1] > reserve):
+        return []
+    return [[solve_third_price(first, reserve, count)] for count in (1500, 3000)]
+
+
+def _posted_offer(game: Game, rule: PostedOffer) -> list[Profile]:
+    proposer, responder = sorted(game.roles, key=lambda role: role.name != rule.proposer)
+    side = -1.0 if game.mechanism.sells(proposer.name) else 1.0
+    found = [
+        (best_offers(proposer, responder, side, count), _truthful(game, responder)) for count in (384, 768)
+    ]
+    return [functions if game.roles[0] is proposer else functions[::-1] for functions in found]
 
 
 def _coalition(game: Game, rule: Coalition, deadline: float) -> list[Profile]:

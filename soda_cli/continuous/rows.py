@@ -101,7 +101,7 @@ def with_hopeless(bidder: Bidder, contested: Rows | None, reserve: float, costly
     if table[0, -1] < share - 1e-13:
         table = np.column_stack([table, [share, value]])
     table[0, table[0] > share - 1e-13] = share
-    if bidder.pays_to_lose:
+    if bidder.pays_to_lose or costly:
         rows = np.vstack([table, np.full(table.shape[1], np.nan if costly else reserve)])
     else:
         rows = bidding_value(bidder, table, reserve)
@@ -125,9 +125,9 @@ def _thinned(rows: Rows, tolerances: Array, pinned: Array) -> Rows:
     return rows[:, keep]
 
 
-def bid_function(bidder: Bidder, rows: Rows) -> BidFunction:
-    """In the role's own terms: types and bids, not values and offers."""
-    rows = rows.copy()
+def bid_function(bidder: Bidder, rows: Rows, rate: float | None = None) -> BidFunction:
+    """In the role's own terms: types and bids, not values and offers. `rate` replaces the bidder's."""
+    rows, rate = rows.copy(), rate or bidder.rate
     rows[0] = np.maximum.accumulate(np.clip(rows[0], 0, 1))
     rows[0, [0, -1]] = 0.0, 1.0
     rows[1] = np.clip(rows[1], *bidder.support)
@@ -137,12 +137,12 @@ def bid_function(bidder: Bidder, rows: Rows) -> BidFunction:
     rows = rows[:, np.append(True, ~repeated)]
 
     raised = np.nan_to_num(rows[2] - np.nanmin(np.append(rows[2], np.inf)))
-    margins = np.abs(np.nan_to_num(bidder.prize * rows[1] - bidder.rate * rows[2]))
+    margins = np.abs(np.nan_to_num(bidder.prize * rows[1] - rate * rows[2]))
     tolerances = (
         1.5e-7 * np.minimum(raised, margins + bidder.pays_to_lose * raised) / np.maximum(rows[0], 1e-2)
     )
     pinned = np.append(True, np.diff(np.floor(rows[0] * 256)) > 0)
     shares, values, offers = _thinned(rows, tolerances, pinned)
     if bidder.side > 0:
-        return BidFunction(shares, values, bidder.rate * offers)
-    return BidFunction(1 - shares[::-1], 0.0 - values[::-1], 0.0 - bidder.rate * offers[::-1])
+        return BidFunction(shares, values, rate * offers)
+    return BidFunction(1 - shares[::-1], 0.0 - values[::-1], 0.0 - rate * offers[::-1])

@@ -6,24 +6,26 @@ from soda_cli.arrays import Array
 from soda_cli.continuous.bidders import Bidder
 from soda_cli.continuous.like_bidders import climb
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.correlation import Interdependent
+from soda_cli.model.correlation import Signals
 from soda_cli.model.game import Game
 from soda_cli.model.structures import Ranked
 
 
-def _threshold(game: Game, correlation: Interdependent, rule: Ranked, signals: Array) -> float:
+def _threshold(game: Game, correlation: Signals, rule: Ranked, signals: Array) -> float:
     """The signal that gains nothing by bidding the reserve."""
     for _ in range(4):
         margin = correlation.at_the_margin(game, signals)
-        enters = margin.value_if_won * margin.chance**rule.losers_pay >= (game.mechanism.reserve or 0.0)
+        reserve, fee = game.mechanism.reserve or 0.0, game.mechanism.terms.entry_fee
+        enters = margin.chance * (margin.value_if_won - reserve) >= fee + rule.losers_pay * reserve * (
+            1 - margin.chance
+        )
+        enters &= margin.value_if_won >= reserve
         first = int(np.argmax(np.append(enters[:-1], True)))
         signals = np.linspace(signals[max(first - 1, 0)], signals[first], 257)
     return float(signals[-1])
 
 
-def solve_signals(
-    game: Game, correlation: Interdependent, rule: Ranked, bidder: Bidder, count: int
-) -> BidFunction:
+def solve_signals(game: Game, correlation: Signals, rule: Ranked, bidder: Bidder, count: int) -> BidFunction:
     """At the margin a bidder ties with its best rival.
 
     In second price it bids the value that it then expects.
@@ -32,6 +34,9 @@ def solve_signals(
     inset, spread = 1e-9 * (high - low), (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
     start = _threshold(game, correlation, rule, np.linspace(low + inset, high - inset, 257))
     signals = start + (high - inset - start) * spread
+    if not correlation.shared_state:  # half of the steps follow the prior
+        dense = np.union1d(signals, np.clip(bidder.prior.quantile(spread), start, high - inset))
+        signals = np.interp(np.linspace(0, len(dense) - 1, count + 1), np.arange(len(dense)), dense)
     if rule.price_rank == 2:
         bids = np.maximum(correlation.at_the_margin(game, signals).value_if_tied, reserve)
     else:
@@ -40,10 +45,12 @@ def solve_signals(
         if rule.losers_pay:
             bids = reserve + np.append(0.0, np.cumsum(growth * margin.chance * margin.value_if_tied))
         else:
-            first = correlation.at_the_margin(game, signals[:1]).value_if_won[0]
+            first = correlation.at_the_margin(game, signals[:1]).value_if_won[0] * (not bidder.fee)
             bids = climb(
                 bidder, margin.value_if_tied, np.append(0.0, growth.cumsum()), max(first, reserve), high - low
             )
+    if start >= high - 2 * inset:
+        bids[:] = np.nan
     signals[-1] = high
     if start > low + 2 * inset:
         signals, bids = np.append([low, start], signals), np.append([np.nan, np.nan], bids)

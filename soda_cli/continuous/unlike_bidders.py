@@ -76,20 +76,23 @@ def _follow(newton: Newton, ladder: Ladder, barrier: float) -> tuple[Ladder, flo
     return ladder, barrier
 
 
-def _finished(newton: Newton, ladder: Ladder, barrier: float, goal: float) -> Ladder:
+def _finished(newton: Newton, ladder: Ladder, barrier: float, goal: float) -> tuple[Ladder, bool]:
+    """The solution, and whether its barrier got too low to bias revenue."""
     ladder, barrier = newton.descend(ladder, barrier, goal)
-    return newton.centre(ladder, barrier, 6, accuracy=1e-2) or ladder
+    return newton.centre(ladder, barrier, 6, accuracy=1e-2) or ladder, barrier < 1e-7
 
 
 def solve_ladders(contest: Contest, deadline: float) -> list[Ladder]:
-    """The solution on a ladder, and on one with half its steps' width; or as much of that as was found."""
+    """The solution on a ladder, and on one with half its steps' width; the better one last, or one alone."""
     newton = Newton(contest, deadline)
     for first in _FIRST_BARRIERS:
         if (ladder := first_solution(newton, first)) is None:
             continue
         ladder, barrier = _follow(newton, ladder, first)
         if barrier < 1e-4:
-            coarse = _finished(newton, ladder, barrier, _LAST_BARRIER)
-            halved = _finer(newton, ladder, barrier, np.full(len(ladder.depths) - 1, 2))
-            return [coarse] if halved is None else [coarse, _finished(newton, *halved, _LAST_BARRIER / 4)]
+            found = [_finished(newton, ladder, barrier, _LAST_BARRIER)]
+            if halved := _finer(newton, ladder, barrier, np.full(len(ladder.depths) - 1, 2)):
+                found.append(_finished(newton, *halved, _LAST_BARRIER / 4))
+            found.sort(key=lambda own: own[1])
+            return [own for own, _ in found] if found[-1][1] else [found[0][0]]
     return []

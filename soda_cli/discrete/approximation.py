@@ -7,6 +7,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.bid_grid import BidGrid, bid_grids
+from soda_cli.discrete.dominance import barred_bids
 from soda_cli.discrete.type_grid import TypeGrid, type_grid
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
@@ -72,6 +73,27 @@ class Approximation:
             scales.append(abs(utility(price + gain, price)[0]) or 1.0)
         return np.array(scales)
 
+    @cached_property
+    def loss_scales(self) -> Array:
+        """By role, about what a bidder can expect among so many."""
+        return self.payoff_scales * min(4 / self.game.bidders**2, 1)
+
+    @cached_property
+    def barred(self) -> list[Array | None]:
+        """By role, [type, bid]."""
+        return [
+            barred_bids(self.game, *own) for own in zip(self.game.roles, self.types, self.bids, strict=True)
+        ]
+
+    def logit_offsets(self, role: int) -> Array | float:
+        barred = self.barred[role]
+        return 0.0 if barred is None else -1e30 * barred
+
+    def turned_up(self, role: int, bids: Array) -> Array:
+        """A distribution `bids[..., bid]` as rivals see it: who does not turn up, stays out."""
+        chance, grid = self.game.roles[role].participation, self.bids[role]
+        return bids if chance == 1 else chance * bids + (1 - chance) * (grid.points == grid.exit)
+
     def utility_bound(self, role: int) -> float:
         """No outcome's utility is further from 0. Infinite where a rule or a utility gives no such bound.
 
@@ -83,7 +105,8 @@ class Approximation:
         value = (mechanism.awards or (1.0,))[0] * np.array([0.0, *self.game.type_span])[:, None]
         price = np.array([0.0, *(end for grid in self.bids for end in (grid.table.min(), grid.table.max()))])
         side = -1.0 if mechanism.sells(self.game.roles[role].name) else 1.0
-        return float(np.abs(utility(side * value, side * price)).max())
+        payments = side * price + np.array([[[0.0]], [[mechanism.terms.entry_fee]]])
+        return float(np.abs(utility(side * value, payments)).max())
 
 
 def relative_loss(best: Array, utility: Array, scale: Array | float) -> Array:

@@ -10,6 +10,7 @@ from soda_cli.arrays import Array
 from soda_cli.discrete import spacing
 from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.errors import InputError
+from soda_cli.model.allowed_bids import allowed_bids
 from soda_cli.model.game import Game, Role
 from soda_cli.model.mechanisms.base import BidPlan
 
@@ -42,58 +43,101 @@ class BidGrid:
 
 
 def bid_grids(game: Game, types: Sequence[TypeGrid]) -> tuple[BidGrid, ...]:
-    values = np.unique(np.concatenate([grid.points for grid in types]))
+    values = np.unique(
+        np.concatenate([grid.points / game.rate(role) for grid, role in zip(types, game.roles, strict=True)])
+    )
     grids = [_role_grid(game, role, values) for role in game.roles]
     parts = [spacing.aligned([grid.axes[p] for grid in grids]) for p in range(len(game.mechanism.components))]
     return tuple(BidGrid(axes, grid.exit) for grid, axes in zip(grids, zip(*parts, strict=True), strict=True))
 
 
 def _role_grid(game: Game, role: Role, values: Array) -> BidGrid:
-    mechanism, count = game.mechanism, game.discretization.bids
+    """`values` are all roles' types, as they would be ranked."""
+    mechanism, count, cap = game.mechanism, game.discretization.bids, game.cap(role)
+    if (allowed := allowed_bids(game, role)) is not None:
+        return _with_exit(game, role, allowed)
+    if role.bid_range is not None and len(role.bid_range) == 1:
+        return _in_given_range(game, role, *role.bid_range[0])
     plan = mechanism.bid_plan(game, role) if role.bid_range is None else BidPlan(role.bid_range)
     if len(plan.ranges) != len(mechanism.components):
         raise InputError(f"bidders.{role.name} needs a bid_range for: {', '.join(mechanism.components)}.")
-    if len(plan.ranges) > 1:
-        return BidGrid(
-            tuple(np.linspace(low, min(high, role.budget or high), count) for low, high in plan.ranges)
-        )
+    if len(plan.ranges) > 1 or mechanism.adds_bids:
+        return BidGrid(tuple(np.linspace(low, min(high, cap), count) for low, high in plan.ranges))
+    offers = _shared_offers(game, role, plan, values)
+    grid = _with_exit(game, role, game.rate(role) * offers)
+    return BidGrid((np.unique(np.minimum(grid.axes[0], cap)),), grid.exit)
 
-    # Roles without a range of their own share one grid, which a budget merely cuts short.
-    shared = role.bid_range is None and not mechanism.adds_bids
-    low, high = _allowed(game, role, *plan.ranges[0], budget=None if shared else role.budget)
-    if shared and mechanism.reserve and 2 * low - high <= mechanism.reserve <= 2 * high - low:
-        low, high = min(low, mechanism.reserve), max(high, mechanism.reserve)  # one further off cannot bind
-    exit_bid = mechanism.exit_bid(game, role, low, high)
-    extra = [] if exit_bid is None else [exit_bid]
-    exits = any(
-        mechanism.exit_bid(game, other, low, high) is not None for other in (game.roles if shared else [role])
+
+def _with_exit(game: Game, role: Role, points: Array) -> BidGrid:
+    exit_bid = game.mechanism.exit_bid(game, role, points[0], points[-1])
+    return BidGrid((points if exit_bid is None else np.union1d(points, [exit_bid]),), exit_bid)
+
+
+def _spaced(game: Game, low: float, high: float, count: int, typical: Array | None) -> Array:
+    if (
+        typical is not None
+        and game.discretization.spacing == "auto"
+        and spacing.is_concentrated(low, high, typical)
+    ):
+        return spacing.by_density(low, high, count, typical)
+    return np.linspace(low, high, count)
+
+
+def _shared_offers(game: Game, role: Role, plan: BidPlan, values: Array) -> Array:
+    """Roles without a range of their own share one grid of ranked bids, which a budget merely cuts short."""
+    mechanism, reserve = game.mechanism, game.mechanism.reserve
+    low, high = _allowed(game, role, *plan.ranges[0], rate=1.0)
+    if reserve and 2 * low - high <= reserve <= 2 * high - low and not len(plan.approach):
+        low, high = min(low, reserve), max(high, reserve)  # one further off cannot bind
+    ends = min(low, *plan.approach, high), max(low, *plan.approach, high)
+    exits = any(mechanism.exit_bid(game, other, *ends) is not None for other in game.roles)
+    count = max(game.discretization.bids - exits - len(plan.approach), game.discretization.bids // 2, 2)
+    points = _spaced(game, low, high, count, plan.typical)
+    anchors = [game.cap(other) / game.rate(other) for other in game.roles]
+    values = values[(low <= values) & (values <= high)]
+    if mechanism.truthful(role.name) and game.correlation.private and 0 < len(values) <= 2 * count:
+        # Rounding each value to a grid of about the same step would bias the price by up to half a step.
+        anchors += values.tolist()
+        if len(values) >= count - 1:
+            points = np.union1d(values, [reserve] if reserve else [])
+    return np.union1d(spacing.anchored(points, anchors), plan.approach)
+
+
+def _in_given_range(game: Game, role: Role, low: float, high: float) -> BidGrid:
+    """Equidistant points over the user's range.
+
+    They are respaced only to take in a reserve that is not one.
+    """
+    mechanism, count, rate = game.mechanism, game.discretization.bids, game.rate(role)
+    first, last = _allowed(game, role, low, min(high, game.cap(role)), rate)
+    points = np.linspace(low, high, count)
+    hits = [np.abs(points - end) <= 1e-9 * (high - low) for end in (first, last)]
+    if game.finite or (hits[0].any() and hits[1].any() and (first, last) != (low, high)):
+        points = np.select(hits, [first, last], points)
+        points = points[(first <= points) & (points <= last)]
+        return _with_exit(game, role, points if len(points) else np.array([first]))
+    count = max(count - (mechanism.exit_bid(game, role, first, last) is not None), 2)
+    plan = mechanism.bid_plan(game, role)
+    ((start, end),) = rate * np.array(plan.ranges)
+    if (
+        mechanism.adds_bids
+        or mechanism.structure is None
+        or not 0 < 8 * (min(end, last) - max(start, first)) < last - first
+    ):
+        return _with_exit(game, role, np.unique(np.linspace(first, last, count)))
+    # The range is many times wider than the bids: equal steps would leave them a point or two.
+    return _with_exit(
+        game, role, _spaced(game, first, last, count, np.linspace(max(start, first), min(end, last), 256))
     )
-    count = max(count - exits, 2)
-    if game.discretization.spacing == "auto" and spacing.is_concentrated(low, high, plan.typical):
-        assert plan.typical is not None
-        points = spacing.by_density(low, high, count, plan.typical)
-    else:
-        points = np.linspace(low, high, count)
-    if shared:
-        anchors = [other.budget for other in game.roles if other.budget is not None]
-        values = values[(low <= values) & (values <= high)]
-        if mechanism.truthful(role.name) and game.correlation.private and 0 < len(values) <= 2 * count:
-            # Rounding each value to a grid of about the same step would bias the price by up to half a step.
-            anchors += values.tolist()
-            if len(values) >= count - 1:
-                points = np.union1d(values, [mechanism.reserve] if mechanism.reserve else [])
-        points = spacing.anchored(points, anchors)
-    points = np.union1d(points, extra)
-    return BidGrid((np.unique(np.minimum(points, role.budget or np.inf)),), exit_bid)
 
 
-def _allowed(game: Game, role: Role, low: float, high: float, budget: float | None) -> tuple[float, float]:
-    """The part of a range that the reserve and the budget leave."""
-    reserve, floor, ceiling = game.mechanism.reserve, low, min(high, budget or high)
+def _allowed(game: Game, role: Role, low: float, high: float, rate: float) -> tuple[float, float]:
+    """The part of a range that the reserve leaves."""
+    reserve, floor, ceiling = game.mechanism.reserve, low, high
     if reserve is not None and game.mechanism.sells(role.name):
-        ceiling = min(ceiling, reserve)
+        ceiling = min(ceiling, rate * reserve)
     elif reserve is not None:
-        floor = max(floor, reserve)
+        floor = max(floor, rate * reserve)
     if floor > ceiling:
         raise InputError(
             f"bidders.{role.name}: the reserve or the budget rules out every bid in [{low:g}, {high:g}]. "

@@ -18,8 +18,8 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.signals import common_values, signal_mixture
 from soda_cli.discrete.strategy import Strategy
-from soda_cli.model.correlation import Affiliated, BernoulliWeights, CommonValue
-from soda_cli.model.mechanisms.base import Bids, Outcome
+from soda_cli.model.correlation import Affiliated, BernoulliWeights, CommonValue, SignalAverage
+from soda_cli.model.mechanisms.base import Outcome
 
 _CHUNK = 2**20
 
@@ -56,6 +56,17 @@ def _belief(approximation: Approximation, role: int) -> _Belief:
         ]
         same = np.eye(states) if role in linked else np.tile(shared, (cells, 1))
         return _Belief(given, np.hstack([gamma * same, np.full((cells, 1), 1 - gamma)]), own)
+    if isinstance(game.correlation, SignalAverage):  # the states are the rivals' profiles of signals
+        profiles = np.indices([len(types[rival]) for rival in rivals]).reshape(len(rivals), -1)
+        seen = [(types[rival], cell) for rival, cell in zip(rivals, profiles, strict=True)]
+        value = game.correlation.own_weight * own + game.correlation.rival_weight(game) * sum(
+            t.points[k] for t, k in seen
+        )
+        return _Belief(
+            [np.eye(len(t))[k] for t, k in seen],
+            np.tile(np.prod([t.mass[k] for t, k in seen], 0), (cells, 1)),
+            value,
+        )
     mixture = signal_mixture(game, cells, approximation.exact)
     if isinstance(game.correlation, CommonValue):
         return _Belief([mixture.given] * len(rivals), mixture.posterior, common_values(game, cells)[None])
@@ -70,19 +81,20 @@ def _outcomes(approximation: Approximation, role: int, rows: int) -> Iterator[tu
     """The ex-post outcomes, [own bid, rival profile], for some own bids at a time."""
     game, rivals = approximation.game, approximation.game.rivals(role)
     grids = [approximation.bids[rival].points for rival in rivals]
-    profiles = np.indices([len(grid) for grid in grids]).reshape(len(grids), -1)
-    rival_bids = np.stack([grid[profile] for grid, profile in zip(grids, profiles, strict=True)])[:, None]
-    names = game.rival_names(role)
-    own, step = approximation.bids[role].points, max(_CHUNK // (rows * profiles.size), 1)
+    sizes, own = [len(grid) for grid in grids], approximation.bids[role].points
+    profiles = np.indices(sizes).reshape(len(grids), math.prod(sizes))
+    rival_bids = np.array([grid[profile] for grid, profile in zip(grids, profiles, strict=True)])
+    rival_bids = rival_bids.reshape(len(grids), 1, math.prod(sizes), *own.shape[1:])
+    step = max(_CHUNK // (rows * profiles.size + 1), 1)
     for start in range(0, len(own), step):
         chunk = slice(start, start + step)
-        bids = Bids(own[chunk, None], rival_bids, game.roles[role].name, names, approximation.tie_breaking)
+        bids = game.bids(role, own[chunk, None], rival_bids, approximation.tie_breaking)
         yield chunk, game.mechanism.outcomes(bids)
 
 
 class _RoleGradient:
     def __init__(self, approximation: Approximation, role: int) -> None:
-        self.rivals = approximation.game.rivals(role)
+        self.approximation, self.rivals = approximation, approximation.game.rivals(role)
         self.belief = _belief(approximation, role)
         utility, value = approximation.utilities[role], self.belief.value[..., None, None]
         self.weights = utility.weights
@@ -98,9 +110,12 @@ class _RoleGradient:
 
     def __call__(self, strategies: Sequence[Strategy]) -> Array:
         belief, table = self.belief, self.table
-        profiles = np.ones((1, 1, 1))  # grows to [run, state, rival profile]
+        profiles = np.ones((len(strategies[0].weights), 1, 1))  # grows to [run, state, rival profile]
         for rival, given in zip(self.rivals, belief.given, strict=True):
-            profiles = profiles[..., None] * (given @ strategies[rival].rows)[:, :, None]
+            profiles = (
+                profiles[..., None]
+                * self.approximation.turned_up(rival, given @ strategies[rival].rows)[:, :, None]
+            )
             profiles = profiles.reshape(*profiles.shape[:2], -1)
         if self.weights:
             allocation, payment = profiles @ table[0].T, profiles @ table[1].T
@@ -128,7 +143,7 @@ class DenseGradient:
         )
         for (cells, bids), utility in zip(approximation.shapes, approximation.utilities, strict=True):
             profiles = everyone // bids
-            affiliated = isinstance(game.correlation, Affiliated)
+            affiliated = isinstance(game.correlation, Affiliated | SignalAverage)
             states = (
                 1 if approximation.independent else cells ** (game.bidders - 1) if affiliated else cells + 1
             )

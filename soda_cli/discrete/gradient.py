@@ -14,10 +14,17 @@ from soda_cli.discrete.dense import DenseGradient
 from soda_cli.discrete.fields import FIELDS
 from soda_cli.discrete.llg import LlgGradient
 from soda_cli.discrete.strategy import Strategy
-from soda_cli.discrete.structured import AffiliatedMany, AffiliatedPair, CommonValues, PrivateValues
+from soda_cli.discrete.structured import (
+    AffiliatedMany,
+    AffiliatedPair,
+    AveragedSignals,
+    CommonValues,
+    PrivateValues,
+)
 from soda_cli.errors import InputError
 from soda_cli.model.correlation import CommonValue
-from soda_cli.model.mechanisms import LocalLocalGlobal, RankContest
+from soda_cli.model.mechanisms import LocalLocalGlobal
+from soda_cli.model.structures import Ranked
 
 Gradient = Callable[[Sequence[Strategy]], list[Array]]
 """From a strategy by role to c[run, type, bid] by role: the expected utility of a bid, given the type."""
@@ -38,6 +45,8 @@ def gradient_form(approximation: Approximation, dense: bool = False) -> Callable
         return DenseGradient
     if game.correlation.private:
         return PrivateValues
+    if not game.correlation.shared_state:
+        return AveragedSignals
     if isinstance(game.correlation, CommonValue):
         return CommonValues
     if approximation.linear and game.bidders == 2:
@@ -60,11 +69,12 @@ def _entries(approximation: Approximation, dense: bool) -> tuple[int, int]:
         return 14 * bids**2, 7 * bids**2
     if len(game.mechanism.components) == 1:
         bids = len(np.unique(np.concatenate([grid.points for grid in approximation.bids])))
-    roles, states = len(game.roles), 1 if approximation.independent else cells
-    terms = 3 + roles * (game.mechanism.name == "third_price")
+    roles, states = len(game.roles), cells if approximation.gamma or game.correlation.shared_state else 1
+    rule = game.mechanism.structure
+    terms = 3 + roles * (isinstance(rule, Ranked) and rule.price_rank > 2)
     draws = min(game.bidders // 2 + 1, 3 * math.isqrt(game.bidders) + 6) if roles > 1 else 1
-    if isinstance(game.mechanism, RankContest):
-        terms += len(game.mechanism.prizes)
+    if isinstance(rule, Ranked) and not game.mechanism.terms.role_options:
+        terms += len(rule.prizes)
         draws = (3 * math.isqrt(game.bidders) + 6) * terms
     tables = 0 if approximation.linear and states == 1 else terms * roles * cells * bids
     return tables + 6 * states**2, (4 * draws + 2 * terms) * roles * states * bids

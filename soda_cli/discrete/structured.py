@@ -1,34 +1,43 @@
 """Structured gradients: a field gives the terms against independent rivals, and the prior mixes them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.fields import FIELDS
-from soda_cli.discrete.fields.base import Field, Group
+from soda_cli.discrete.fields.base import Field, Group, Term
 from soda_cli.discrete.matrices import Banded, running_sum
 from soda_cli.discrete.payoffs import Payoffs, expected_allocation, expected_payment
 from soda_cli.discrete.signals import common_values, signal_mixture
 from soda_cli.discrete.strategy import Strategy
+from soda_cli.model.correlation import SignalAverage
+
+
+def _groups(approximation: Approximation) -> list[Group]:
+    game = approximation.game
+    return [
+        Group(role.name, role.count, bids, game.rate(role), role.tie_priority)
+        for role, bids in zip(game.roles, approximation.bids, strict=True)
+    ]
 
 
 def field_of(approximation: Approximation, groups: Sequence[Group] | None = None) -> Field:
-    game = approximation.game
-    if groups is None:
-        groups = [
-            Group(role.name, role.count, bids)
-            for role, bids in zip(game.roles, approximation.bids, strict=True)
-        ]
-    return FIELDS[type(game.mechanism)](game.mechanism, groups, approximation.tie_breaking)
+    mechanism = approximation.game.mechanism
+    return FIELDS[type(mechanism)](mechanism, groups or _groups(approximation), approximation.tie_breaking)
 
 
 class PrivateValues:
     """Rivals bid by their marginals or, when all share one value, by the row of the own type."""
 
     def __init__(self, approximation: Approximation) -> None:
-        self.field, self.gamma = field_of(approximation), approximation.gamma
+        self.approximation, self.field, self.gamma = (
+            approximation,
+            field_of(approximation),
+            approximation.gamma,
+        )
         self.masses = [types.mass for types in approximation.types]
         self.payoffs = [
             Payoffs(utility, types.points, columns)
@@ -37,9 +46,12 @@ class PrivateValues:
             )
         ]
 
+    def terms(self, distributions: Sequence[Array]) -> list[list[Term]]:
+        return self.field([self.approximation.turned_up(role, own) for role, own in enumerate(distributions)])
+
     def against(self, distributions: Sequence[Array]) -> list[Array]:
         return [
-            payoffs(terms) for payoffs, terms in zip(self.payoffs, self.field(distributions), strict=True)
+            payoffs(terms) for payoffs, terms in zip(self.payoffs, self.terms(distributions), strict=True)
         ]
 
     def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
@@ -106,15 +118,15 @@ class AffiliatedMany:
     """
 
     def __init__(self, approximation: Approximation) -> None:
-        role, bids, types = approximation.game.roles[0], approximation.bids[0], approximation.types[0]
+        (group,), types = _groups(approximation), approximation.types[0]
         mixture = signal_mixture(approximation.game, len(types), approximation.exact)
-        floor, bidders = types.lower[0], role.count
+        floor, bidders = types.lower[0], group.count
         sizes = types.points - floor
         means = np.maximum(mixture.given @ sizes, 1e-300)
         self.given, self.given_by_size = mixture.given, mixture.given * sizes / means[:, None]
         self.field = field_of(approximation)
         self.field_by_size = field_of(
-            approximation, [Group(role.name, bidders - 1, bids), Group(role.name, 1, bids)]
+            approximation, [replace(group, count=count) for count in (bidders - 1, 1)]
         )
         on_value, on_payment = approximation.utilities[0].weights or (0.0, 0.0)
         self.on_own = on_value * mixture.posterior * (floor + sizes[:, None] / bidders)
@@ -131,3 +143,50 @@ class AffiliatedMany:
                 (value + self.on_payment @ expected_payment(terms))[..., self.field.columns[0]]
             )
         ]
+
+
+class AveragedSignals:
+    """Independent signals with linear utility. Rivals' signals enter the value as in `AffiliatedMany`."""
+
+    def __init__(self, approximation: Approximation) -> None:
+        game, groups = approximation.game, _groups(approximation)
+        assert isinstance(game.correlation, SignalAverage)
+        self.types, self.field, self.counts = (
+            approximation.types,
+            field_of(approximation),
+            [g.count for g in groups],
+        )
+        self.own_weight, self.rival_weight = game.correlation.own_weight, game.correlation.rival_weight(game)
+        self.weights = [utility.weights or (0.0, 0.0) for utility in approximation.utilities]
+        self.floor = game.type_span[0] - (np.ptp(game.type_span) or 1.0)
+        self.sizes = [types.mass * (types.points - self.floor) for types in self.types]
+        # By role, a field with one of its bidders set apart, as a last group unless it is alone in its role.
+        self.apart = [
+            field_of(
+                approximation,
+                [*groups[:j], replace(own, count=own.count - 1), *groups[j + 1 :], replace(own, count=1)],
+            )
+            if own.count > 1
+            else self.field
+            for j, own in enumerate(groups)
+        ]
+
+    def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
+        bids = [own.marginal(types.mass) for own, types in zip(strategies, self.types, strict=True)]
+        faced = self.field(bids)
+        shares = [expected_allocation(terms) for terms in faced]
+        from_rivals = [self.floor * (sum(self.counts) - 1) * share for share in shares]
+        for j, (field, sizes, count) in enumerate(zip(self.apart, self.sizes, self.counts, strict=True)):
+            weighted = strategies[j].marginal(sizes / sizes.sum())
+            others = field([*bids, weighted] if count > 1 else [*bids[:j], weighted, *bids[j + 1 :]])
+            for i, total in enumerate(from_rivals):
+                total += (count - (i == j)) * sizes.sum() * expected_allocation(others[i])
+        gradients = []
+        for i, (on_value, on_payment) in enumerate(self.weights):
+            value = (
+                self.own_weight * self.types[i].points[:, None] * shares[i]
+                + self.rival_weight * from_rivals[i]
+            )
+            gradient = on_value * value + on_payment * expected_payment(faced[i])
+            gradients.append(np.ascontiguousarray(gradient[..., self.field.columns[i]]))
+        return gradients

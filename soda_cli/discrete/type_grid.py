@@ -46,7 +46,7 @@ class TypeGrid:
 def type_grid(game: Game, role: Role) -> TypeGrid:
     """The grid of the approximation game: cells of equal width that act as their midpoints, as a rule."""
     count, prior = game.discretization.types, role.prior
-    if not game.correlation.private:
+    if game.correlation.shared_state:
         return _signal_grid(game, count, exact=False)
     atoms = prior.exact_atoms(count)
     if len(atoms) > MAX_POINTS:
@@ -58,7 +58,7 @@ def type_grid(game: Game, role: Role) -> TypeGrid:
     edges = (
         spacing.by_density(low, high, count + 1, quantiles) if uneven else np.linspace(low, high, count + 1)
     )
-    edges = spacing.anchored(edges, [game.mechanism.reserve or low])
+    edges = spacing.anchored(edges, [game.rate(role) * (game.mechanism.reserve or low)])
     return _cells(prior, edges, atoms, by_mean=uneven or len(prior.atoms[0]) > 0)
 
 

@@ -86,7 +86,11 @@ def grid_profile(approximation: Approximation, strategies: list[Array]) -> list[
 def grid_readings(approximation: Approximation, strategies: list[Array]) -> dict[str, list[Rule]]:
     """The ways to play a grid's answer in the user's game."""
     mixed = grid_profile(approximation, strategies)
-    means = {} if approximation.game.finite else {"mean_bid": [own.mean_bid() for own in mixed]}
+    means = (
+        {}
+        if approximation.game.finite or approximation.game.mechanism.terms.finite_bids
+        else {"mean_bid": [own.mean_bid() for own in mixed]}
+    )
     return {"mixed": list(mixed), **means}
 
 
@@ -113,7 +117,7 @@ class Reference:
             low, high = (
                 (2 * axis[[0, -1]] - axis[[1, -2]]) if len(axis) > 1 else axis[[0, 0]]
             )  # a step past each end
-            budget = approximation.game.roles[role].budget or np.inf
+            budget = approximation.game.cap(approximation.game.roles[role])
             if (bids < low).any() or (bids > min(high, budget)).any():
                 return None
         return reference

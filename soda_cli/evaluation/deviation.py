@@ -18,8 +18,7 @@ def least_base(approximation: Approximation, role: int) -> float:
     it.
     """
     game = approximation.game
-    power = 1 if game.mechanism.structure and game.mechanism.structure.losers_pay else 2
-    return 1e-3 * float(approximation.payoff_scales[role]) / game.bidders**power
+    return 1e-3 * float(approximation.payoff_scales[role]) / game.bidders ** (1 if game.losers_pay else 2)
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,8 @@ class Outcomes:
     revenue: float
     efficiency: float
     sale_probability: float
+    buyer_cost: float
+    """In procurement; NaN if a tender can fail at an unknown cost."""
     win_probabilities: tuple[float, ...]
     """By role, that one of its bidders gets anything."""
     error: float = 0.0

@@ -25,9 +25,7 @@ def _beyond(
         points = strategy.bids.entered(part)
         for edge, inner in (points[:2], points[:-3:-1]) if len(points) > 1 else ():
             past = 2 * edge - inner
-            allowed = 0 <= past <= (spec.budget or np.inf) and game.mechanism.accepts(
-                np.array(past), spec.name
-            )
+            allowed = 0 <= past <= game.cap(spec) and game.accepts(spec, np.array(past))
             if played[edge] > _NOTICEABLE and allowed:
                 found.append((part, edge, past))
         out = strategy.bids.exit
@@ -35,9 +33,7 @@ def _beyond(
             # Without a reserve, all may be tying at the exit bid, with no cheap bid to beat it.
             edge = points[-1] if out > points[-1] else points[0]
             near = out + np.sign(edge - out) * min(points[1] - points[0], abs(edge - out) / 2)
-            found += (
-                [(part, edge, near)] if game.mechanism.accepts(np.array([out, near]), spec.name).all() else []
-            )
+            found += [(part, edge, near)] if game.accepts(spec, np.array([out, near])).all() else []
     return found
 
 
@@ -45,7 +41,7 @@ def edge_warnings(approximation: Approximation, strategies: list[Array]) -> list
     """An edge counts if a bid just past it would raise the role's best utility noticeably."""
     game, profile = approximation.game, grid_profile(approximation, strategies)
     edges = [_beyond(approximation, role, strategy) for role, strategy in enumerate(profile)]
-    if not any(edges):
+    if not any(edges) or game.mechanism.terms.finite_bids or game.finite:
         return []
     grids, widened = [], []
     for strategy, found in zip(profile, edges, strict=True):

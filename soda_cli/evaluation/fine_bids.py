@@ -25,10 +25,16 @@ def fine_bid_grids(
 ) -> tuple[BidGrid, ...]:
     """`bids` is None for a role on the game's grid. With `search`, best responses must find room too."""
     game, parts = coarse.game, len(coarse.game.mechanism.components)
+    if game.mechanism.terms.finite_bids:
+        return coarse.bids
     if game.mechanism.adds_bids:
         return tuple(_lattice(coarse, role, bids[role], size / 4, search) for role in range(len(bids)))
     drawn = [
-        [(own[..., part], grid.mass) for own, grid in zip(bids, types, strict=True) if own is not None]
+        [
+            (own[..., part] / game.rate(role), grid.mass)
+            for own, grid, role in zip(bids, types, game.roles, strict=True)
+            if own is not None
+        ]
         for part in range(parts)
     ]
     # A part that the profile holds fixed needs no finer axis, unless a best response is sought along it.
@@ -37,7 +43,9 @@ def fine_bid_grids(
     axes = [_axis(coarse, part, drawn[part], each * varying[part], search) for part in range(parts)]
     grids = []
     for role, grid in zip(game.roles, coarse.bids, strict=True):
-        own_axes = [axis[axis <= (role.budget or np.inf)] for axis in axes]
+        own_axes = [
+            axis[axis <= game.cap(role) * (1 + 1e-15)] for axis in (game.rate(role) * axis for axis in axes)
+        ]
         if grid.exit is not None:
             own_axes[0] = np.union1d(own_axes[0], [grid.exit])
         grids.append(BidGrid(tuple(own_axes), grid.exit))
@@ -45,20 +53,23 @@ def fine_bid_grids(
 
 
 def _axis(coarse: Approximation, part: int, drawn: Drawn, size: float, search: bool) -> Array:
-    """One axis for all roles, without the exit bids that a reserve rejects."""
+    """One axis of ranked bids for all roles, without the exit bids that a reserve rejects."""
     game = coarse.game
-    own = np.concatenate([grid.axes[part] for grid in coarse.bids])
+    own = np.concatenate(
+        [grid.axes[part] / game.rate(role) for grid, role in zip(coarse.bids, game.roles, strict=True)]
+    )
     floor = min(own.min(), 0.0)
 
     def allowed(*points: Array | list[float]) -> Array:
         joined = np.concatenate(points, axis=None)
-        return np.unique(joined[game.mechanism.accepts(joined, game.roles[0].name) & (joined >= floor)])
+        joined = np.unique(joined[game.mechanism.accepts(joined, game.roles[0].name) & (joined >= floor)])
+        return joined[np.diff(joined, append=np.inf) > 1e-11 * np.abs(joined)] if game.has_options else joined
 
     own = allowed(own)
     played = [allowed(bids) for bids, _ in drawn]
     ends = allowed(own[[0, -1]], *(bids[[0, -1]] for bids in played if len(bids)))
     low, high = _searched_span(game, part, ends, floor) if search else ends[[0, -1]]
-    limits = [game.mechanism.reserve, *(role.budget for role in game.roles)]
+    limits = [game.mechanism.reserve, *(game.cap(role) / game.rate(role) for role in game.roles)]
     knots = allowed(
         np.linspace(low, own[0], _OUTER_KNOTS),
         own,
@@ -99,7 +110,7 @@ def _lattice(coarse: Approximation, role: int, bids: Array | None, size: float, 
         (points[0], points[-1]) if bids is None else (min(points[0], bids.min()), max(points[-1], bids.max()))
     )
     if search:
-        low, high = 0.0, min(1.05 * max(high, spec.prior.support[1]), spec.budget or np.inf)
+        low, high = 0.0, min(1.05 * max(high, spec.prior.support[1]), coarse.game.cap(spec))
     step = (points[-1] - points[0]) / steps
     if step == 0:
         return coarse.bids[role]

@@ -18,6 +18,7 @@ from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import TypeGrid, refined
 from soda_cli.evaluation.behaviour import GridStrategy, Rule
 from soda_cli.evaluation.fine_bids import fine_bid_grids
+from soda_cli.model.structures import PostedOffer
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,18 @@ def _deposited(fine: Approximation, role: int, bids: Array) -> Array:
     """The strategy that splits each of `bids[cell, node, part]` between its neighbours on the grid."""
     grid, (cells, nodes, _) = fine.bids[role], bids.shape
     if grid.exit is not None:
-        bids = np.where(fine.game.mechanism.accepts(bids, fine.game.roles[role].name), bids, grid.exit)
+        bids = np.where(fine.game.accepts(fine.game.roles[role], bids), bids, grid.exit)
+    rule, spec, shift = fine.game.mechanism.structure, fine.game.roles[role], np.zeros((cells, 1))
+    if isinstance(rule, PostedOffer) and spec.name != rule.proposer:
+        # Equal bids trade for sure, not by half. Half a step back makes up for that, unless the tie is a real
+        # one.
+        shift += (0.5 if fine.game.mechanism.sells(spec.name) else -0.5) * (np.ptp(bids[..., 0], axis=1) > 0)[
+            :, None
+        ]
     corners = [(np.arange(cells)[:, None], np.full((cells, nodes), 1 / nodes))]
     for part, axis in enumerate(grid.axes):
         place = np.interp(bids[..., part], axis, np.arange(len(axis)))
+        place = np.clip(place + shift, 0, len(axis) - 1)
         left = place.astype(int)
         sides = ((left, 1 - (place - left)), (np.minimum(left + 1, len(axis) - 1), place - left))
         corners = [

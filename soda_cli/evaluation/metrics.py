@@ -22,6 +22,7 @@ class Metrics:
     efficiency: float
     win_probability: float
     sale_probability: float
+    buyer_cost: float
     utility_loss: float = np.nan
     l2: float = np.nan
     l2_pure: float = np.nan
@@ -79,7 +80,8 @@ class Quadrature:
     def __call__(self, strategies: list[Array], seed: int) -> list[Metrics]:
         found = self.welfare(strategies)
         plain = [
-            (found.revenue, found.efficiency, win, found.sale_probability) for win in found.win_probabilities
+            (found.revenue, found.efficiency, win, found.sale_probability, found.buyer_cost)
+            for win in found.win_probabilities
         ]
         if not self.distances:
             return [Metrics(*own) for own in plain]

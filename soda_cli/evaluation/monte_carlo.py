@@ -10,7 +10,7 @@ from soda_cli.evaluation.behaviour import Reference, Rule, grid_profile
 from soda_cli.evaluation.metrics import Metrics, utility_loss
 from soda_cli.evaluation.welfare import efficiency, outcomes_from, revenue
 from soda_cli.model.game import Game
-from soda_cli.model.mechanisms.base import Bids, Outcome
+from soda_cli.model.mechanisms.base import Outcome
 
 SAMPLES = 2**22
 _CHUNK = 2**17
@@ -26,8 +26,7 @@ def _play(game: Game, rules: Sequence[Rule], types: Array, draws: Array) -> Arra
 def _outcomes(game: Game, seat: int, own: Array, everyone: Array) -> list[Outcome]:
     role = int(game.seats[seat])
     own, rivals = (b[..., 0] if b.shape[-1] == 1 else b for b in (own, np.delete(everyone, seat, axis=0)))
-    names = game.rival_names(role)
-    return game.mechanism.outcomes(Bids(own, rivals, game.roles[role].name, names, "random"))
+    return game.mechanism.outcomes(game.bids(role, own, rivals, "random"))
 
 
 class MonteCarlo:
@@ -43,10 +42,11 @@ class MonteCarlo:
         totals = sum(self._chunk(strategies, size, rng) for _ in range(chunks))
         best, payment, value, wins, own, ideal, counted, square, pure_square = np.asarray(totals).T / chunks
         counts = [role.count for role in game.roles]
-        sold = outcomes_from(game, payment, value, wins, best[0]).sale_probability
+        found = outcomes_from(game, payment, value, wins, best[0])
+        trade = found.sale_probability, found.buyer_cost
         outcome = revenue(game, payment.tolist()), efficiency(value @ counts, best[0])
         if self.reference is None:
-            return [Metrics(*outcome, win, sold) for win in wins]
+            return [Metrics(*outcome, win, *trade) for win in wins]
         pure_square *= 1.0 if self.reference.equilibrium.mixes is None else np.nan
         roles = zip(
             wins,
@@ -58,7 +58,7 @@ class MonteCarlo:
             strict=True,
         )
         return [
-            Metrics(*outcome, win, sold, utility_loss(u, best, scale), a**0.5, b**0.5)
+            Metrics(*outcome, win, *trade, utility_loss(u, best, scale), a**0.5, b**0.5)
             for win, u, best, scale, a, b in roles
         ]
 
@@ -69,6 +69,10 @@ class MonteCarlo:
         types, values = game.correlation.sample(game, size, rng)
         draws, gains = rng.random(types.shape), values - game.mechanism.outside_value(game)
         bids, means = _play(game, profile, types, draws), np.zeros((len(profile), 9))
+        for seat, role in enumerate(game.seats):
+            if game.roles[role].participation < 1:
+                absent = rng.random(size) >= game.roles[role].participation
+                bids[seat, absent], gains[seat, absent] = self.approximation.bids[role].exit, 0.0
         known = (
             _play(game, [reference.rule(r) for r in range(len(profile))], types, draws) if reference else bids
         )

@@ -14,6 +14,7 @@ from soda_cli.discrete.fields.base import tie_draws, without_one
 from soda_cli.discrete.fields.contests import add_counts, binomial
 from soda_cli.evaluation.pieces import OfferDistribution, Pieces
 from soda_cli.model.game import Game
+from soda_cli.model.mechanisms.base import ranked
 from soda_cli.model.structures import Ranked
 
 
@@ -24,10 +25,13 @@ class Prospects:
     chances: Array
     own_price: Array
     """The bid's own amount, signed as a payment."""
+    fee: Array
     expected_price: Array
 
     def __getitem__(self, index: Array) -> "Prospects":
-        return Prospects(self.chances[:, index], self.own_price[index], self.expected_price[index])
+        return Prospects(
+            self.chances[:, index], self.own_price[index], self.fee[index], self.expected_price[index]
+        )
 
 
 class RankedField:
@@ -36,13 +40,15 @@ class RankedField:
     def __init__(self, game: Game, rule: Ranked, pieces: Sequence[Pieces]) -> None:
         self.game, self.rule, self.pieces = game, rule, pieces
         self.side = -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0
-        reserve = game.mechanism.reserve
-        self.floor = self.side * reserve if reserve is not None else 0.0 if self.side > 0 else -np.inf
-        self.counts, self.rates = [role.count for role in game.roles], [1.0] * len(game.roles)
+        self.floor, self.fee = game.mechanism.lowest_offer(game.roles[0].name), game.mechanism.terms.entry_fee
+        self.counts, self.rates = (
+            [role.count for role in game.roles],
+            [game.rate(role) for role in game.roles],
+        )
         self.laws = [
-            OfferDistribution(own, self._ends(role, own.bids), 1.0) for role, own in enumerate(pieces)
+            OfferDistribution(own, self._ends(index, own.bids), role.participation)
+            for index, (role, own) in enumerate(zip(game.roles, pieces, strict=True))
         ]
-        self.pays_to_lose = rule.losers_pay
 
     def _ends(self, role: int, bids: Array) -> Array:
         """A piece that straddles the reserve goes where its middle does."""
@@ -50,8 +56,12 @@ class RankedField:
         return np.where(np.isfinite(self.offers(role, bids.mean(0))), inside, -np.inf)
 
     def offers(self, role: int, bids: Array) -> Array:
-        offers = self.side * bids / self.rates[role]
-        return np.where(offers >= self.floor, offers, -np.inf)
+        offers = self.side * (bids if set(self.rates) == {1} else ranked(bids, self.rates[role]))
+        return np.where(
+            self.game.accepts(self.game.roles[role], bids) & ~np.isnan(bids),
+            np.maximum(offers, self.floor),
+            -np.inf,
+        )
 
     def heavy_offers(self) -> Array:
         """The offers that have positive probability, and the reserve."""
@@ -68,7 +78,25 @@ class RankedField:
 
     def rank_chances(self, offers: Array, roles: Sequence[int], draw: float | None = None) -> list[Array]:
         """By role, [prize, offer]. A tied rival is beaten with the chance `draw`; else that is uniform."""
-        below, up_to = zip(*(law.cdf(offers) for law in self.laws), strict=True)
+        levels, priorities = (
+            [law.cdf(offers) for law in self.laws],
+            [role.tie_priority for role in self.game.roles],
+        )
+        found: dict[int, Array] = {}
+        for own in {priorities[role] for role in roles}:
+            pairs = [
+                (ends[own > other], ends[own >= other or draw == 1])
+                for ends, other in zip(levels, priorities, strict=True)
+            ]
+            peers = [role for role in roles if priorities[role] == own]
+            found |= dict(zip(peers, self._with_ties(pairs, peers, draw), strict=True))
+        return [found[role] * np.isfinite(offers) for role in roles]
+
+    def _with_ties(
+        self, levels: list[tuple[Array, Array]], roles: Sequence[int], draw: float | None
+    ) -> list[Array]:
+        """`levels` are, by rival role, the chance to beat one for sure and that to beat it or tie."""
+        below, up_to = zip(*levels, strict=True)
         ties = [high - low for low, high in zip(below, up_to, strict=True)]
         found = self._ranks(
             [low + (0.5 if draw is None else draw) * tie for low, tie in zip(below, ties, strict=True)], roles
@@ -82,7 +110,7 @@ class RankedField:
             beaten = [low[tied] + draws * tie[tied] for low, tie in zip(below, ties, strict=True)]
             for chances, exact in zip(found, self._ranks(beaten, roles), strict=True):
                 chances[:, tied] = (weights * exact).sum(1)
-        return [chances * np.isfinite(offers) for chances in found]
+        return found
 
     def _ranks(self, beaten: Sequence[Array], roles: Sequence[int]) -> list[Array]:
         size = len(self.rule.prizes)
@@ -106,7 +134,7 @@ class RankedField:
             price[enters] -= (
                 self.rates[role] * self._discount(role, offers[enters]) if len(self._price_knots) else 0.0
             )
-        return Prospects(chances, own, price)
+        return Prospects(chances, own, self.fee * enters, price + self.fee * enters)
 
     def expected_prize(self, prospects: Prospects) -> Array:
         return np.dot(self.rule.prizes[: len(prospects.chances)], prospects.chances)
@@ -145,12 +173,14 @@ class RankedField:
         if utility.weights is not None:
             return values * self.expected_prize(prospects) - prospects.expected_price
         won = sum(
-            chance * utility(prize * values, prospects.own_price)
+            chance * utility(prize * values, prospects.own_price + prospects.fee)
             for prize, chance in zip(prizes, prospects.chances, strict=False)
         )
-        if not self.rule.losers_pay:
+        if not self.game.losing_costs:
             return np.asarray(won)
-        return won + (1 - prospects.chances.sum(0)) * utility(np.zeros(1), prospects.own_price)
+        return won + (1 - prospects.chances.sum(0)) * utility(
+            np.zeros(1), self.rule.losers_pay * prospects.own_price + prospects.fee
+        )
 
 
 def best_columns(payoff: Callable[[Array, Array], Array], rows: int, columns: int) -> Array:

@@ -12,6 +12,7 @@ from soda_cli.evaluation.deviation import Deviation, Outcomes, least_base
 from soda_cli.evaluation.pieces import Pieces
 from soda_cli.evaluation.ranked import Prospects, RankedField, best_columns
 from soda_cli.evaluation.welfare import best_welfare, outcomes_from
+from soda_cli.model.allowed_bids import allowed_bids
 from soda_cli.model.bid_function import BidFunction
 from soda_cli.model.game import Game
 from soda_cli.model.structures import Ranked
@@ -57,7 +58,7 @@ def ranked_outcomes(field: RankedField) -> Outcomes:
         )
         factor = (1 - unsold) / np.dot(field.counts, wins)
         gains, wins = [factor * gain for gain in gains], [factor * win for win in wins]
-        payments = payments if field.pays_to_lose else [factor * payment for payment in payments]
+        payments = payments if game.losing_costs else [factor * payment for payment in payments]
     return outcomes_from(game, payments, gains, wins, best_welfare(game))
 
 
@@ -78,13 +79,28 @@ def ranked_deviations(approximation: Approximation, field: RankedField) -> list[
     """
     game, found, offers = field.game, [], field.knots(2**15)
     hair = 1e-11 * (np.ptp(game.type_span) + np.abs(game.type_span).max())
-    limits = [role.budget / rate for role, rate in zip(game.roles, field.rates, strict=True) if role.budget]
-    offers = np.unique(
-        np.concatenate([[-np.inf], offers, field.heavy_offers() + hair, offers[-1:] + hair, limits])
-    )
+    limits = [
+        field.offers(index, np.array([game.cap(role)]))
+        for index, role in enumerate(game.roles)
+        if game.cap(role) < np.inf
+    ]
+    menus = [allowed_bids(game, role) for role in game.roles]
+    menus = [
+        None if menu is None else np.append(-np.inf, field.offers(index, menu))
+        for index, menu in enumerate(menus)
+    ]
+    extra = [
+        [-np.inf],
+        field.heavy_offers() + hair,
+        offers[-1:] + hair,
+        *limits,
+        *(m for m in menus if m is not None),
+    ]
+    offers = np.unique(np.concatenate([offers, *extra]))
     chances = field.rank_chances(offers, range(len(game.roles)))
-    for index, role in enumerate(game.roles):
-        allowed = np.flatnonzero(offers <= (role.budget or np.inf) / field.rates[index])
+    for index, (role, menu) in enumerate(zip(game.roles, menus, strict=True)):
+        within = field.rates[index] * offers <= game.cap(role) * (1 + 1e-12)
+        allowed = np.flatnonzero(within if menu is None else np.isin(offers, menu))
         choices, pieces = field.prospects(index, offers, chances[index])[allowed], field.pieces[index]
         _, values, own = _played(field, index)
         utilities, (best, attainable) = (
@@ -93,14 +109,14 @@ def ranked_deviations(approximation: Approximation, field: RankedField) -> list[
         )
         gains = np.maximum(attainable - utilities, 0)
         bids = np.where(np.isfinite(field.offers(index, pieces.bids.mean(0))), pieces.bids.mean(0), np.nan)
-        better = np.where(best > 0, field.side * field.rates[index] * offers[best], np.nan)
+        better = np.where(best > 0, field.side * field.rates[index] * offers[allowed[best]], np.nan)
         best_bids = np.where(gains > 1e-9 * np.abs(attainable), better, bids)
         types, means = _by_type(pieces, np.stack([gains, bids, best_bids]))
         found.append(
             Deviation(
                 role.name,
-                float(pieces.mass @ gains),
-                float(pieces.mass @ utilities),
+                role.participation * float(pieces.mass @ gains),
+                role.participation * float(pieces.mass @ utilities),
                 least_base(approximation, index),
                 types,
                 means[0],
@@ -156,16 +172,25 @@ def epsilon_bounds(field: RankedField) -> list[float]:
     offers = np.unique(np.concatenate([[-np.inf, field.floor], *(law.atoms[0] for law in weak.laws)]))
     for index, (role, pieces) in enumerate(zip(field.game.roles, field.pieces, strict=True)):
         low, high = np.sort(field.side * pieces.types, axis=0)
-        tried = offers[offers <= (role.budget or np.inf) / field.rates[index]]
+        tried, menu = (
+            offers[offers <= field.game.cap(role) / field.rates[index]],
+            allowed_bids(field.game, role),
+        )
+        draw: float | None = 1.0
+        if menu is not None:  # every bid can be tried, with ties as they are
+            tried, draw = np.sort(np.append(-np.inf, field.offers(index, menu))), None
         best = _best(
-            field, index, high, weak.prospects(index, tried, weak.rank_chances(tried, [index], 1.0)[0])
+            field, index, high, weak.prospects(index, tried, weak.rank_chances(tried, [index], draw)[0])
         )[1]
         lowest, highest = (side.laws[index].offers[0] for side in (weak, strong))
         # The chance against tied rivals is convex in the draw that settles the tie, so its middle is a floor.
-        chances = strong.rank_chances(lowest, [index], 0.5)[0], weak.rank_chances(highest, [index], 1.0)[0]
+        chances = (
+            strong.rank_chances(lowest, [index], draw and 0.5)[0],
+            weak.rank_chances(highest, [index], 1.0)[0],
+        )
         own = np.min(
             [field.utility(index, low, field.prospects(index, highest, chance)) for chance in chances], 0
         )
         own = np.where(np.isfinite(lowest), own, np.minimum(own, 0))
-        bounds.append(float(pieces.mass @ np.maximum(best - own, 0)))
+        bounds.append(role.participation * float(pieces.mass @ np.maximum(best - own, 0)))
     return bounds

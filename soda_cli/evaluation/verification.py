@@ -43,7 +43,7 @@ def _orderly(game: Game, rule: Ranked) -> bool:
     plain = (
         rule.price_rank == 1 and len(rule.prizes) == 1 and all(utility.breaks_even for utility in utilities)
     )
-    return plain and (not rule.losers_pay or all(utility.concave for utility in utilities))
+    return plain and (not game.losing_costs or all(utility.concave for utility in utilities))
 
 
 def deviations(coarse: Approximation, profile: Sequence[Rule], thorough: bool = True) -> list[Deviation]:
@@ -71,8 +71,14 @@ def _dominant(game: Game, index: int, strategy: Rule) -> bool:
     role, mechanism = game.roles[index], game.mechanism
     if not (isinstance(strategy, BidFunction) and mechanism.truthful(role.name) and game.correlation.private):
         return False
-    rejected = ~mechanism.accepts(strategy.types, role.name) | (strategy.types == mechanism.reserve)
-    honest = np.where(np.isnan(strategy.bids), rejected, strategy.bids == strategy.types)
+    if game.losing_costs or mechanism.terms.finite_bids:
+        return False
+    rejected = ~game.accepts(role, strategy.types) | (
+        strategy.types == game.rate(role) * (mechanism.reserve or 0)
+    )
+    honest = np.where(
+        np.isnan(strategy.bids), rejected, np.isclose(strategy.bids, strategy.types, rtol=1e-14, atol=0)
+    )
     gaps = np.isnan(strategy.bids[1:]) != np.isnan(strategy.bids[:-1])
     return bool(role.utility.breaks_even and honest.all() and not np.diff(strategy.quantiles)[gaps].any())
 
@@ -113,13 +119,13 @@ def _from_gradients(coarse: Approximation, fine: FineGame) -> list[Deviation]:
         distance = sum(np.abs(grid.table[:, part] - bids[:, part, None]) for part in range(bids.shape[1]))
         best_bids = grid.table[np.where(as_good, distance, np.inf).argmin(1)]
         for shown in (bids, best_bids):
-            shown[~coarse.game.mechanism.accepts(shown * (1 + 1e-12 * side), role.name)] = np.nan
+            shown[~coarse.game.accepts(role, shown * (1 + 1e-12 * side))] = np.nan
         gains = np.maximum(best - utility, 0.0)
         found.append(
             Deviation(
                 role.name,
-                float(types.mass @ gains),
-                float(types.mass @ utility),
+                role.participation * float(types.mass @ gains),
+                role.participation * float(types.mass @ utility),
                 least_base(coarse, index),
                 types.points,
                 gains,

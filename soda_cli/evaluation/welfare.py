@@ -13,7 +13,7 @@ from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import refined
 from soda_cli.evaluation.deviation import Outcomes
 from soda_cli.evaluation.wins import Wins
-from soda_cli.model.correlation import Interdependent
+from soda_cli.model.correlation import Interdependent, SignalAverage
 from soda_cli.model.game import Game
 from soda_cli.model.utilities import Linear
 
@@ -41,16 +41,34 @@ def best_welfare(game: Game) -> float:
     if isinstance(correlation, Interdependent):
         mean, outside = correlation.mean_value(game.roles[0].prior), game.mechanism.outside_value(game)
         return sum(awards or (1.0,)) * (outside - mean if game.mechanism.sells(game.roles[0].name) else mean)
+    if isinstance(correlation, SignalAverage):
+        # A value is linear in the own signal and the sum of all, so the best go with the best signals or the
+        # worst.
+        side, rivals = (
+            -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0,
+            correlation.rival_weight(game),
+        )
+        own, prizes = side * (correlation.own_weight - rivals), awards or (1.0,)
+        start = game.type_span[int(own < 0)]
+        total = sum(role.count * role.prior.quantile(midpoints(2**16)).mean() for role in game.roles)
+        shared = side * (rivals * total - game.mechanism.outside_value(game)) + own * start
+        return sum(prizes) * shared + abs(own) * _by_rank(
+            game, prizes, False, -1.0 if own < 0 else 1.0, start
+        )
     gamma, linked = correlation.gamma, correlation.linked(game)
     if awards is None:
         return (1 - gamma) * _by_quadrature(game, []) + (gamma and gamma * _by_quadrature(game, linked))
-    return (1 - gamma) * _by_rank(game, awards, False) + (gamma and gamma * _by_rank(game, awards, True))
+    ranking = (-1.0 if game.mechanism.sells(game.roles[0].name) else 1.0), game.mechanism.outside_value(game)
+    return (1 - gamma) * _by_rank(game, awards, False, *ranking) + (
+        gamma and gamma * _by_rank(game, awards, True, *ranking)
+    )
 
 
-def _by_rank(game: Game, awards: tuple[float, ...], one_value: bool) -> float:
-    """E[j-th highest gain] is the integral over x > 0 of P(at least j gains exceed x)."""
-    side = -1.0 if game.mechanism.sells(game.roles[0].name) else 1.0
-    outside, levels = game.mechanism.outside_value(game), np.linspace(0, 1, 4097)
+def _by_rank(game: Game, awards: tuple[float, ...], one_value: bool, side: float, outside: float) -> float:
+    """With gain = side * (type - outside), E[j-th highest gain] is the integral over x > 0 of P(j gains
+    exceed x).
+    """
+    levels = np.linspace(0, 1, 4097)
     strongest = levels ** (3 / game.bidders)
     levels = np.append(levels, strongest if side > 0 else 1 - strongest)
     types = np.concatenate(
@@ -61,6 +79,7 @@ def _by_rank(game: Game, awards: tuple[float, ...], one_value: bool) -> float:
     at, counts = outside + side * (knots[1:] + knots[:-1]) / 2, [np.ones(1)]
     for role in game.roles:
         above = role.prior.cdf(at) if side < 0 else 1 - role.prior.cdf(at)
+        above = role.participation * above
         if one_value:
             return float(sum(awards) * above @ np.diff(knots))
         counts = add_counts(counts, binomial(above, role.count, len(awards)), len(awards))
@@ -89,9 +108,17 @@ def outcomes_from(
     counts = np.array([role.count for role in game.roles])
     sold = min(float((counts * (buyers if any(buyers) else 1)) @ wins), 1.0)
     welfare = float(counts @ gains) + game.mechanism.outside_value(game) * sold
-    return Outcomes(
-        float(revenue(game, payments)), efficiency(welfare, best), sold, tuple(np.clip(wins, 0, 1).tolist())
+    paid, outside = float(revenue(game, payments)), game.mechanism.terms.outside_cost
+    cost = (
+        np.nan
+        if any(buyers)
+        else paid
+        if sold > 1 - 1e-9
+        else np.nan
+        if outside is None
+        else paid + outside * (1 - sold)
     )
+    return Outcomes(paid, efficiency(welfare, best), sold, cost, tuple(np.clip(wins, 0, 1).tolist()))
 
 
 class Measures:
@@ -111,7 +138,11 @@ class Measures:
             ]
             for gradient in self.gradients
         )
-        return outcomes_from(self.game, payments, gains, self.wins(profile), self.best)
+        present = [role.participation for role in self.game.roles]
+        payments, gains, wins = (
+            np.multiply(present, own).tolist() for own in (payments, gains, self.wins(profile))
+        )
+        return outcomes_from(self.game, payments, gains, wins, self.best)
 
 
 class Welfare:
@@ -119,7 +150,7 @@ class Welfare:
 
     def __init__(self, coarse: Approximation) -> None:
         game = coarse.game
-        for factor in (1,) if game.correlation.private else (8, 4, 2, 1):
+        for factor in (8, 4, 2, 1) if game.correlation.shared_state else (1,):
             types = tuple(refined(game, grid, factor) for grid in coarse.types)
             exact = replace(coarse, types=types, tie_breaking="random", exact=True).measuring(Linear(0, 1))
             if bytes_needed(exact) < 1.5e8:

@@ -24,7 +24,7 @@ class _Anything(Utility):
 
 class Wins:
     def __init__(self, exact: Approximation) -> None:
-        self.masses, game = [types.mass for types in exact.types], exact.game
+        self.exact, self.masses, game = exact, [types.mass for types in exact.types], exact.game
         self.field = field_of(exact) if type(game.mechanism) in FIELDS else None
         if self.field is None:  # a gradient gives the chance if every prize is worth 1
             if game.correlation.private:
@@ -34,7 +34,7 @@ class Wins:
             self.gradient = make_gradient(
                 exact.measuring(_Anything() if gradient_form(exact) is DenseGradient else Linear(1, 0))
             )
-        elif not game.correlation.private:
+        elif game.correlation.shared_state:
             signals = signal_mixture(game, len(exact.types[0]), exact=True)
             self.weights, self.given = signals.weights, [signals.given] * len(game.roles)
         elif gamma := exact.gamma:
@@ -50,7 +50,10 @@ class Wins:
                 for own, c, mass in zip(profile, self.gradient(profile), self.masses, strict=True)
             ]
         bids = [given @ own.rows for given, own in zip(self.given, profile, strict=True)]  # [run, state, bid]
-        chances = [sum(term.total(None) for term in terms if term.allocation) for terms in self.field(bids)]
+        chances = [
+            sum(term.total(None) for term in terms if term.allocation)
+            for terms in self.field([self.exact.turned_up(*own) for own in enumerate(bids)])
+        ]
         return [
             float(self.weights @ np.vecdot(own, np.asarray(chance)[..., columns])[0])
             for own, chance, columns in zip(bids, chances, self.field.columns, strict=True)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 
 from soda_cli.arrays import Array
+from soda_cli.continuation import Linearization, Point
 from soda_cli.discrete.fields.base import Term
 from soda_cli.discrete.structured import PrivateValues
-from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.logits import softmax
 from soda_cli.learners.precision import Precision
 
@@ -28,13 +28,16 @@ class MarginalSystem:
         self.bounds = np.cumsum([0, *sizes])
         self.blocks = [slice(a, b) for a, b in zip(self.bounds, self.bounds[1:], strict=False)]
         self.start = _UNIT * np.concatenate([np.arange(1, size + 1) / size for size in sizes])
-        faced = gradient.field(self._distributions(self.start[None]))
+        faced = gradient.terms(self._distributions(self.start[None]))
         self.tables = [payoffs.tables(terms) for payoffs, terms in zip(gradient.payoffs, faced, strict=True)]
         self.columns = [
             np.arange(len(terms[0].payment))[c]
             for terms, c in zip(faced, gradient.field.columns, strict=True)
         ]
-        self.barred = [self._dominated(role, terms) for role, terms in enumerate(faced)]
+        self.barred = [
+            gradient.approximation.logit_offsets(role) - 1e29 * self._dominated(role, terms)
+            for role, terms in enumerate(faced)
+        ]
         self.nudges: Array = np.eye(len(self.start))
         self.source: Array | None = None
         if gradient.field.local:
@@ -60,13 +63,13 @@ class MarginalSystem:
             self.nudges, self.source = np.array(nudges, dtype=float), np.array(source)
 
     def _dominated(self, role: int, terms: list[Term]) -> Array:
-        """A logit of -1e30 for bids that can only lose, so that types who never win do not overbid."""
+        """The bids that can only lose. They are left out, so that types who never win do not overbid."""
         outcomes = np.array(self.tables[role])[..., self.columns[role]]
         if any(term.rival_priced for term in terms):
-            return np.zeros(outcomes.shape[1:])
+            return np.zeros(outcomes.shape[1:], dtype=bool)
         worst, best = outcomes.min(0), outcomes.max(0)
         safe = (worst >= 0) | (False if terms[0].factor is None else terms[0].factor[self.columns[role]] == 0)
-        return np.where((best <= 0) & ~safe & safe.any(1, keepdims=True), -1e30, 0.0)
+        return (best <= 0) & ~safe & safe.any(1, keepdims=True)
 
     def _distributions(self, x: Array) -> list[Array]:
         mass = x / _UNIT
@@ -85,7 +88,7 @@ class MarginalSystem:
     def linearize(self, point: Point, border: Array) -> Linearization:
         """At the point that was evaluated last."""
         x, size = point.z[:-1], len(border)
-        faced = self.gradient.field(self._distributions(np.vstack([x, x + _NUDGE * _UNIT * self.nudges])))
+        faced = self.gradient.terms(self._distributions(np.vstack([x, x + _NUDGE * _UNIT * self.nudges])))
         matrix, rates = np.empty((size, size)), self.precision.rates(point.z[-1])
         for role, (block, precision) in enumerate(
             zip(self.blocks, self.precision.at(point.z[-1]), strict=True)

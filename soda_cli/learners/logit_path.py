@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from soda_cli.continuation import Curve
 from soda_cli.discrete.structured import PrivateValues
-from soda_cli.learners.continuation import Curve
 from soda_cli.learners.logit_payoffs import PayoffSystem
 from soda_cli.learners.loop import assess
 from soda_cli.learners.precision import Precision, boost_shares

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from soda_cli.arrays import Array
+from soda_cli.continuation import Linearization, Point
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import Gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.structured import PrivateValues
-from soda_cli.learners.continuation import Linearization, Point
 from soda_cli.learners.logits import softmax
 from soda_cli.learners.loop import uniform_start
 from soda_cli.learners.precision import Precision
@@ -57,7 +57,8 @@ class PayoffSystem:
 
     def evaluate(self, z: Array) -> Point:
         precisions = self._scaled_precision(z[-1])
-        strategies = [softmax(p * x) for p, x in zip(precisions, self._split(z[:-1]), strict=True)]
+        roles = enumerate(zip(precisions, self._split(z[:-1]), strict=True))
+        strategies = [softmax(p * x + self.approximation.logit_offsets(role)) for role, (p, x) in roles]
         residual = z[:-1] - self._joined(self.gradient(strategies))
         error = 0.0
         for strategy, p, part, types in zip(

@@ -46,12 +46,15 @@ class Assessment:
 
 def assess(approximation: Approximation, gradient: Gradient, strategies: Sequence[Strategy]) -> Assessment:
     gradients = gradient(strategies)
+    for c, barred, scale in zip(gradients, approximation.barred, approximation.payoff_scales, strict=True):
+        if barred is not None:
+            np.copyto(c, c.min(-1, keepdims=True) - 0.1 * scale, where=barred)
     best = [row_argmax(c) for c in gradients]
     attainable, utilities = np.empty((2, len(best), len(best[0])))
     for role, (c, types) in enumerate(zip(gradients, approximation.types, strict=True)):
         attainable[role] = np.vecdot(c.take(best[role]), types.mass)
         utilities[role] = strategies[role].utility(c, types.mass)
-    losses = relative_loss(attainable, utilities, approximation.payoff_scales[:, None])
+    losses = relative_loss(attainable, utilities, approximation.loss_scales[:, None])
     return Assessment(gradients, best, losses, utilities)
 
 
@@ -82,7 +85,11 @@ class Dynamics:
         self.approximation, self.gradient, self.beta, self.t = approximation, gradient, beta, 0
         self.eta0 = np.broadcast_to(np.minimum(eta0, _LARGEST_STEP), len(start)).tolist()
         self.rules = [
-            rule(rows, approximation.types[role].mass, approximation.utility_bound(role))
+            rule(
+                rows,
+                approximation.types[role].mass,
+                approximation.utility_bound(role) * (1 if approximation.barred[role] is None else 2),
+            )
             for role, rows in enumerate(start)
         ]
 

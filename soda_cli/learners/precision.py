@@ -6,8 +6,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.model.mechanisms import FirstPrice, Procurement, RankContest, SecondPrice, ThirdPrice
-from soda_cli.model.mechanisms.single_item import HighestBidWins
+from soda_cli.model.structures import Ranked
 
 _RAMP = 5.0
 _LARGEST_BOOST = 70.0
@@ -47,12 +46,12 @@ def boost_shares(approximation: Approximation) -> tuple[float, ...]:
     The full boost suits games where the winner alone pays, and pays its bid: there all of a type's stakes
     shrink with its chance to win.
     """
-    mechanism = approximation.game.mechanism
-    if not (approximation.independent and isinstance(mechanism, HighestBidWins | Procurement | RankContest)):
+    rule = approximation.game.mechanism.structure
+    if not (approximation.independent and isinstance(rule, Ranked)):
         return (0.0,)
-    if isinstance(mechanism, FirstPrice | Procurement):
-        return 1.0, 0.0, 0.5
-    return (0.5, 0.0, 1.0) if isinstance(mechanism, SecondPrice | ThirdPrice) else (0.0, 0.5, 0.25)
+    if approximation.game.losing_costs:
+        return 0.0, 0.5, 0.25
+    return (1.0, 0.0, 0.5) if rule.price_rank == 1 else (0.5, 0.0, 1.0)
 
 
 def _rarity(approximation: Approximation, role: int) -> Array:
@@ -66,5 +65,7 @@ def _rarity(approximation: Approximation, role: int) -> Array:
             if game.mechanism.sells(rival.name)
             else below
         )
-        rarity -= (rival.count - (index == role)) * np.log(np.maximum(weaker, 1 / 128))
+        rarity -= (rival.count - (index == role)) * np.log(
+            np.maximum(1 - rival.participation * (1 - weaker), 1 / 128)
+        )
     return np.minimum(rarity, _LARGEST_BOOST)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, running_integral
 from soda_cli.errors import InputError
 from soda_cli.model.parts import Part, by_name, parameter
 from soda_cli.model.priors import Prior, Uniform
@@ -16,9 +16,23 @@ if TYPE_CHECKING:
     from soda_cli.model.game import Game
 
 
+class AtTheMargin(NamedTuple):
+    """What a signal implies about rivals, when each of them counts as beaten if its signal is lower."""
+
+    chance: Array
+    """To beat them all."""
+    hazard: Array
+    """How fast the log of that chance would grow with the signal that the bidder acts on."""
+    value_if_tied: Array
+    """The expected value if the best rival has the same signal."""
+    value_if_won: Array
+
+
 class Correlation(Part):
     private: ClassVar[bool] = True
     """Whether a bidder's type is its value, not just a signal of it."""
+    shared_state: ClassVar[bool] = False
+    """Whether types are signals of one hidden state. Otherwise each role's prior is that of its types."""
     gamma: float = 0.0
     """The probability that the linked bidders have the same value."""
 
@@ -71,20 +85,58 @@ class BernoulliWeights(Correlation):
         return types, types
 
 
-class AtTheMargin(NamedTuple):
-    """What a signal implies about rivals, when each of them counts as beaten if its signal is lower."""
+class Signals(Correlation):
+    """A bidder's value depends on what its rivals know."""
 
-    chance: Array
-    """To beat them all."""
-    hazard: Array
-    """How fast the log of that chance would grow with the signal that the bidder acts on."""
-    value_if_tied: Array
-    """The expected value if the best rival has the same signal."""
-    value_if_won: Array
-
-
-class Interdependent(Correlation):
     private = False
+
+    def signal_cdf(self, game: Game, signals: Array) -> Array:
+        """Among like bidders."""
+        raise NotImplementedError
+
+    def at_the_margin(self, game: Game, signals: Array) -> AtTheMargin:
+        """Among like bidders, for signals inside their range."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SignalAverage(Signals):
+    """Independent signals; the value is own_weight times the own plus the rest times the mean of the others'."""
+
+    name = "signal_average"
+    own_weight: float = parameter("weight of the own signal", 0.5, at_least=0, at_most=1)
+
+    def check(self, game: Game) -> None:
+        for role in game.roles:
+            if not role.utility.risk_neutral:
+                raise InputError(
+                    f"correlation signal_average does not work with utility {role.utility.name} "
+                    f"(bidders.{role.name}). Use quasilinear."
+                )
+
+    def rival_weight(self, game: Game) -> float:
+        return (1 - self.own_weight) / (game.bidders - 1)
+
+    def sample(self, game: Game, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        signals, _ = super().sample(game, size, rng)
+        return signals, self.own_weight * signals + self.rival_weight(game) * (signals.sum(0) - signals)
+
+    def signal_cdf(self, game: Game, signals: Array) -> Array:
+        return game.roles[0].prior.cdf(signals)
+
+    def at_the_margin(self, game: Game, signals: Array) -> AtTheMargin:
+        prior, rivals, weight = game.roles[0].prior, game.bidders - 1, self.rival_weight(game)
+        knots = np.union1d(np.linspace(*prior.support, 2**14), prior.quantile(np.linspace(0, 1, 2**12)))
+        knots = np.union1d(knots, signals)
+        below, nudge = np.maximum(prior.cdf(signals), 1e-300), 5e-10 * np.ptp(prior.support)
+        shortfall = np.interp(signals, knots, running_integral(prior.cdf(knots), knots)) / below
+        density = (prior.cdf(signals + nudge) - prior.cdf(signals - nudge)) / (2 * nudge)
+        if_tied, if_won = (signals - weight * beaten * shortfall for beaten in (rivals - 1, rivals))
+        return AtTheMargin(below**rivals, rivals * density / below, if_tied, if_won)
+
+
+class Interdependent(Signals):
+    shared_state = True
 
     def check(self, game: Game) -> None:
         priors = {role.prior for role in game.roles}
@@ -100,9 +152,6 @@ class Interdependent(Correlation):
     def mean_value(self, prior: Prior) -> float:
         raise NotImplementedError
 
-    def signal_cdf(self, game: Game, signals: Array) -> Array:
-        raise NotImplementedError
-
     def _states(self, game: Game, signals: Array, shares: Array) -> tuple[Array, Array, Array, Array, Array]:
         """[signal, state] for the shared states at these quantiles of their range.
 
@@ -111,7 +160,7 @@ class Interdependent(Correlation):
         raise NotImplementedError
 
     def at_the_margin(self, game: Game, signals: Array) -> AtTheMargin:
-        """For signals inside their range, by quadrature over the shared state."""
+        """By quadrature over the shared state."""
         nodes, weights = np.polynomial.legendre.leggauss(96)
         posterior, below, density, if_tied, if_won = self._states(game, signals[:, None], (nodes + 1) / 2)
         posterior = posterior * weights / (posterior @ weights)[:, None]
@@ -181,4 +230,4 @@ class Affiliated(Interdependent):
         return signals, np.broadcast_to(signals.mean(0), signals.shape)
 
 
-CORRELATIONS = by_name(Independent, BernoulliWeights, CommonValue, Affiliated)
+CORRELATIONS = by_name(Independent, BernoulliWeights, CommonValue, Affiliated, SignalAverage)

@@ -10,7 +10,7 @@ from soda_cli.model import mechanisms as m
 from soda_cli.model.correlation import Affiliated, CommonValue
 from soda_cli.model.game import Game
 from soda_cli.model.priors import Power, Prior, Uniform
-from soda_cli.model.utilities import Crra, ReturnOnInvestment, ReturnOnSpend
+from soda_cli.model.utilities import ReturnOnInvestment, ReturnOnSpend
 
 BidRule = Callable[[Array], Array]
 
@@ -37,7 +37,7 @@ class Equilibrium:
 def known_equilibrium(game: Game) -> Equilibrium | None:
     """The closed form whose conditions the game meets, apart from limits on bids."""
     finder = _FINDERS.get(type(game.mechanism))
-    found = finder(game) if finder else None
+    found = finder(game) if finder and game.bidders > 1 and not game.has_options else None
     return Equilibrium((found,) * len(game.roles)) if callable(found) else found
 
 
@@ -80,7 +80,7 @@ def _best_rival_below(values: Array, levels: Array, power: float, reserve: float
 
 def _first_price(game: Game) -> Equilibrium | BidRule | None:
     reserve, utility, prior = game.mechanism.reserve or 0.0, game.roles[0].utility, _shared_prior(game)
-    if prior and (utility.risk_neutral or isinstance(utility, Crra)):
+    if prior and (utility.risk_neutral or utility.degree):
         power, values = (game.bidders - 1) / getattr(utility, "rho", 1.0), _knots(prior)
         return _best_rival_below(values, prior.cdf(values), power, reserve)
     if game.bidders != 2:
@@ -145,6 +145,11 @@ def _second_price(game: Game) -> BidRule | None:
     if isinstance(game.correlation, CommonValue) and game.bidders == 3:
         return lambda signal: 2 * signal / (2 + 2 * signal / game.type_span[1])
     return (lambda signal: signal) if isinstance(game.correlation, Affiliated) and game.bidders == 2 else None
+
+
+def _reverse_second_price(game: Game) -> BidRule | None:
+    reserve = game.mechanism.reserve or np.inf
+    return (lambda cost: np.where(cost <= reserve, cost, np.nan)) if game.correlation.private else None
 
 
 def _plain_uniform(game: Game) -> float | None:
@@ -286,6 +291,7 @@ _FINDERS: dict[type, Callable[[Game], Equilibrium | BidRule | None]] = {
     m.AllPay: _all_pay,
     m.WarOfAttrition: _war_of_attrition,
     m.Procurement: _procurement,
+    m.ReverseSecondPrice: _reverse_second_price,
     m.RankContest: _rank_contest,
     m.Tullock: _tullock,
     m.DoubleAuction: _double_auction,

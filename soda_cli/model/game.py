@@ -7,9 +7,10 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.correlation import Correlation, Independent
-from soda_cli.model.mechanisms.base import Mechanism, Ranges
+from soda_cli.model.mechanisms.base import Bids, Mechanism, Ranges
 from soda_cli.model.parts import parameter
 from soda_cli.model.priors import Prior, Uniform
+from soda_cli.model.structures import Lottery
 from soda_cli.model.utilities import Cara, Quasilinear, Utility
 
 MAX_BIDDERS = 100_000
@@ -23,13 +24,35 @@ class Role:
     """A group of identical bidders who share one strategy."""
 
     name: str
-    count: int = parameter("number of such bidders", 1, at_least=1, at_most=MAX_BIDDERS)
+    count: int = parameter(
+        "number of such bidders; 0 leaves the role out", 1, at_least=0, at_most=MAX_BIDDERS
+    )
     prior: Prior = parameter("distribution of the type: a value, or a seller's cost", Uniform())
     utility: Utility = parameter("attitude to risk and money", Quasilinear())
     bid_range: Ranges | None = parameter(
         "`[low, high]`, or one such pair for each part of a bid; else derived from the game", None
     )
     budget: float | None = parameter("highest bid allowed", None, above=0)
+    preference: float = parameter(
+        "p: a bid is ranked as bid * (1 + p) in a sale and bid / (1 + p) in a tender, and paid as bid",
+        0.0,
+        above=-1,
+        at_most=100,
+    )
+    participation: float = parameter(
+        "the chance that each such bidder turns up, unseen by the others", 1.0, above=0, at_most=1
+    )
+    tie_priority: int = parameter("the higher number wins a tie", 0)
+    states_prior: bool = field(default=True, compare=False)
+
+    @property
+    def options(self) -> list[str]:
+        """Those that it sets."""
+        return [
+            name
+            for name in ("preference", "participation", "tie_priority")
+            if getattr(self, name) != getattr(Role, name)
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +91,16 @@ class Game:
     def __post_init__(self) -> None:
         if len(self.roles) > MAX_ROLES or self.bidders > MAX_BIDDERS:
             raise InputError(f"the limit is {MAX_ROLES} roles and {MAX_BIDDERS} bidders. Use fewer.")
-        if self.bidders < 2:
-            raise InputError("a game needs at least 2 bidders. Raise a role's count, or add a role.")
+        fewest = (
+            self.mechanism.fewest_bidders
+            if self.correlation.independent
+            else max(self.mechanism.fewest_bidders, 2)
+        )
+        if self.bidders < fewest:
+            raise InputError(
+                f"this game of {self.mechanism.name} needs at least {fewest} bidder{'s' * (fewest > 1)}. "
+                "Raise a role's count, or add a role."
+            )
         if self.tie_breaking not in self.mechanism.tie_rules:
             raise InputError(
                 f"tie_breaking {self.tie_breaking} does not apply to {self.mechanism.name}. "
@@ -88,6 +119,16 @@ class Game:
                 f"{where}: utility {role.utility.name} divides by the price, so it needs a buyer and a "
                 "mechanism with a positive reserve. Set mechanism.reserve, or choose another utility."
             )
+        for option in role.options if not mechanism.terms.role_options else ():
+            raise InputError(f"{where}: {mechanism.name} does not work with {option}. Remove it.")
+        if role.participation < 1 and not self.correlation.independent:
+            raise InputError(
+                f"{where}: participation does not work with correlation {self.correlation.name}. Remove one."
+            )
+        if role.utility.ruin <= mechanism.terms.entry_fee + self.losers_pay * (mechanism.reserve or 0):
+            raise InputError(
+                f"{where}: its wealth does not cover what taking part costs. Raise utility.wealth."
+            )
         low, high = self.type_range(role)
         if isinstance(role.utility, Cara) and abs(role.utility.a) * (high - low) > 100:
             raise InputError(
@@ -96,7 +137,7 @@ class Game:
             )
         if role.budget is not None and sells:
             raise InputError(f"{where}: a seller in {mechanism.name} has no budget. Remove it.")
-        if role.budget is not None and role.budget < (mechanism.reserve or 0):
+        if role.budget is not None and not self.accepts(role, np.array(role.budget)):
             raise InputError(f"{where}: the budget is under the reserve, so it cannot bid. Raise the budget.")
         if role.bid_range is not None and len(role.bid_range) != len(mechanism.components):
             raise InputError(
@@ -111,6 +152,55 @@ class Game:
         return sum(role.count for role in self.roles)
 
     @property
+    def procures(self) -> bool:
+        """Whether all bidders sell, so that `revenue` is what they are paid."""
+        return all(self.mechanism.sells(role.name) for role in self.roles)
+
+    @property
+    def losers_pay(self) -> bool:
+        return self.mechanism.structure is not None and self.mechanism.structure.losers_pay
+
+    @property
+    def losing_costs(self) -> bool:
+        return self.losers_pay or self.mechanism.terms.entry_fee > 0
+
+    @property
+    def has_options(self) -> bool:
+        """Whether the rules or the roles go beyond the textbook auction."""
+        terms = self.mechanism.terms
+        return terms.entry_fee > 0 or terms.finite_bids or any(role.options for role in self.roles)
+
+    def rate(self, role: Role) -> float:
+        """The role's bids are ranked as bid / rate."""
+        return (1 + role.preference) ** (1 if self.mechanism.sells(role.name) else -1)
+
+    def accepts(self, role: Role, bids: Array) -> Array:
+        """Which of the role's bids meet the reserve."""
+        return self.mechanism.accepts(bids, role.name, self.rate(role))
+
+    def cap(self, role: Role) -> float:
+        """The highest bid that its budget allows, and its wealth if it might lose the bid."""
+        spare = (
+            (role.utility.ruin - self.mechanism.terms.entry_fee) * (1 - 1e-9) if self.losers_pay else np.inf
+        )
+        return min(role.budget or np.inf, spare)
+
+    def bids(self, index: int, own: Array, rivals: Array, tie_breaking: str) -> Bids:
+        """As a bidder of role `index` sees them, with rivals in the order of `rivals(index)`."""
+        roles = [self.roles[role] for role in (index, *self.rivals(index))]
+        rates, priorities = tuple(map(self.rate, roles)), tuple(role.tie_priority for role in roles)
+        names = tuple(role.name for role in roles)
+        return Bids(
+            own,
+            rivals,
+            names[0],
+            names[1:],
+            tie_breaking,
+            rates if set(rates) != {1} else None,
+            priorities if len(set(priorities)) > 1 else None,
+        )
+
+    @property
     def could_be_finite(self) -> bool:
         return self.correlation.private and all(role.bid_range and role.prior.atomic for role in self.roles)
 
@@ -119,7 +209,7 @@ class Game:
         """Whether the grid is the user's game itself: only atoms, with the range and the number of bids
         given.
         """
-        return self.states_grid and self.could_be_finite
+        return self.states_grid and self.could_be_finite and not self.mechanism.terms.finite_bids
 
     @property
     def seats(self) -> Array:
@@ -131,9 +221,6 @@ class Game:
         seats = self.seats.tolist()
         seats.remove(index)
         return seats
-
-    def rival_names(self, index: int) -> tuple[str, ...]:
-        return tuple(self.roles[rival].name for rival in self.rivals(index))
 
     def type_range(self, role: Role) -> tuple[float, float]:
         return self.correlation.type_range(role.prior)
@@ -150,7 +237,11 @@ class Game:
         Games that state a bid range keep their equal grids.
         """
         crowded = self.bidders > _CROWD and all(role.bid_range is None for role in self.roles)
-        return levels ** (4 / self.bidders) if crowded and self.mechanism.name != "tullock" else levels
+        return (
+            levels ** (4 / self.bidders)
+            if crowded and not isinstance(self.mechanism.structure, Lottery)
+            else levels
+        )
 
     def role(self, name: str) -> Role:
         return next(role for role in self.roles if role.name == name)

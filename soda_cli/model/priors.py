@@ -1,5 +1,6 @@
 """Distributions of a bidder's type on a bounded interval."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
-from soda_cli.model.parts import Part, by_name, parameter
+from soda_cli.model.parts import Part, parameter
 
 TAIL = 1e-4
 """Probability that is cut from an unbounded tail when its end is left out."""
@@ -37,6 +38,16 @@ class Prior(Part):
     def atoms(self) -> tuple[Array, Array]:
         """The values that have positive probability, ascending, and their probabilities."""
         return np.empty(0), np.empty(0)
+
+    @property
+    def lost_tail(self) -> float:
+        """E[type; type > high] of the tail that a default `high` cuts off, where that tail is long."""
+        return 0.0
+
+    @property
+    def parts(self) -> "list[Prior]":
+        """Itself, and the priors that it is made of."""
+        return [self]
 
     @property
     def atomic(self) -> bool:
@@ -213,6 +224,11 @@ class Lognormal(_Continuous):
             np.exp(self.mu + _TAIL_SIGMAS * self.sigma)
         ) if self.high is None else self.high
 
+    @property
+    def lost_tail(self) -> float:
+        share = math.erfc((_TAIL_SIGMAS - self.sigma) / 2**0.5) / 2
+        return math.exp(self.mu + self.sigma**2 / 2) * share if self.high is None else 0.0
+
     def _level(self, x: Array) -> Array:
         from scipy.special import ndtr
 
@@ -254,7 +270,7 @@ class Exponential(_Continuous):
         return self.low - np.log1p(-level) / self.rate
 
 
-def _merged(values: Array, weights: Array) -> tuple[Array, Array]:
+def merged_atoms(values: Array, weights: Array) -> tuple[Array, Array]:
     """Distinct values with positive weight, ascending, and their summed weights."""
     distinct, position = np.unique(values[weights > 0], return_inverse=True)
     return distinct, np.bincount(position, weights[weights > 0], len(distinct))
@@ -301,7 +317,7 @@ class Discrete(_Atomic):
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         weights = np.array(self.probabilities or [1.0] * len(self.values))
-        return _merged(np.array(self.values, dtype=float), weights / weights.sum())
+        return merged_atoms(np.array(self.values, dtype=float), weights / weights.sum())
 
 
 @dataclass(frozen=True)
@@ -311,18 +327,22 @@ class Sample:
     values: Array = field(compare=False, repr=False)
     source: bytes = field(compare=False, repr=False)
     digest: str
+    column: str = "value"
+    doubts: tuple[str, ...] = field(default=(), compare=False)
+    """Signs that the file may have been misread."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Empirical(_Atomic):
-    """The values in a column of a CSV file, each equally likely."""
+    """The values in a column of a CSV or .xlsx file, each equally likely."""
 
     name = "empirical"
     file: str = parameter("path of the file, relative to the game file")
-    column: str | None = parameter("name of the column; else the only one, or `value`", None)
+    column: str | None = parameter("name of the column; else `value`, or the only one with numbers", None)
     decimal: str | None = parameter(
         "decimal mark, if the file leaves it open", None, choices=("point", "comma")
     )
+    sheet: str | None = parameter("of a workbook; else the only one with numbers", None)
     sample: Sample = field(repr=False)
 
     @cached_property
@@ -334,65 +354,3 @@ class Empirical(_Atomic):
         """All values if they fit; else those that would fill a cell alone. The rest are pooled."""
         values, shares = self.atoms
         return values if len(values) <= cells else values[shares >= 1 / cells]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Mixture(Prior):
-    """A type drawn from one of several priors."""
-
-    name = "mixture"
-    components: tuple[Prior, ...] = parameter("the priors")
-    weights: tuple[float, ...] | None = parameter(
-        "one a component, in proportion; else equal", None, at_least=0
-    )
-
-    def __post_init__(self) -> None:
-        if self.weights is not None and (len(self.weights) != len(self.components) or not any(self.weights)):
-            raise InputError(f"give one weight for each of the {len(self.components)} components, not all 0.")
-
-    @cached_property
-    def _shares(self) -> list[tuple[float, Prior]]:
-        weights = self.weights or (1.0,) * len(self.components)
-        return [(w / sum(weights), prior) for w, prior in zip(weights, self.components, strict=True) if w]
-
-    @property
-    def support(self) -> tuple[float, float]:
-        ends = [end for _, prior in self._shares for end in prior.support]
-        return min(ends), max(ends)
-
-    @cached_property
-    def atoms(self) -> tuple[Array, Array]:
-        values = np.concatenate([prior.atoms[0] for _, prior in self._shares])
-        return _merged(values, np.concatenate([share * prior.atoms[1] for share, prior in self._shares]))
-
-    def exact_atoms(self, cells: int) -> Array:
-        return np.unique(np.concatenate([prior.exact_atoms(cells) for _, prior in self._shares]))
-
-    def cdf(self, x: Array) -> Array:
-        return np.minimum(sum(share * prior.cdf(x) for share, prior in self._shares), 1.0)
-
-    def survival(self, x: Array) -> Array:
-        return np.minimum(sum(share * prior.survival(x) for share, prior in self._shares), 1.0)
-
-    @cached_property
-    def _table(self) -> tuple[Array, Array]:
-        """The CDF at the components' quantiles and on both sides of every atom."""
-        levels = np.linspace(0, 1, 4097)
-        spread = [prior.quantile(levels) for _, prior in self._shares]
-        even = np.linspace(*self.support, 4097)
-        points = np.unique(
-            np.concatenate([*spread, even, self.atoms[0], np.nextafter(self.atoms[0], -np.inf)])
-        )
-        return self.cdf(points), points
-
-    def quantile(self, q: Array) -> Array:
-        levels, points = self._table
-        upper = np.clip(np.searchsorted(levels, q), 1, len(points) - 1)
-        rise = np.maximum(levels[upper] - levels[upper - 1], 1e-300)
-        width = points[upper] - points[upper - 1]
-        between = points[upper] - width * np.clip((levels[upper] - q) / rise, 0, 1)
-        at_atom = np.nextafter(points[upper - 1], np.inf) == points[upper]
-        return np.where(at_atom, points[upper], between)
-
-
-PRIORS = by_name(Uniform, Normal, Lognormal, Exponential, Beta, Power, Discrete, Mixture, Empirical)

@@ -41,4 +41,12 @@ class Coalition:
     losers_pay: ClassVar[bool] = False
 
 
-Structure = Ranked | Lottery | Coalition
+@dataclass(frozen=True)
+class PostedOffer:
+    """A buyer and a seller trade at the bid of one of them, if the other's bid admits that price."""
+
+    proposer: str
+    losers_pay: ClassVar[bool] = False
+
+
+Structure = Ranked | Lottery | Coalition | PostedOffer

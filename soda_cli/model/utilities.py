@@ -34,6 +34,11 @@ class Utility(Part):
         return True
 
     @property
+    def ruin(self) -> float:
+        """The loss that would leave the bidder with nothing."""
+        return np.inf
+
+    @property
     def risk_neutral(self) -> bool:
         return self.weights == (1.0, -1.0)
 
@@ -67,30 +72,65 @@ class Quasilinear(Utility):
         return 1.0, -1.0
 
 
+def _with_wealth(gain: Array, wealth: float, rho: float) -> Array:
+    """u(w + x) - u(w) for u = x^rho, or the logarithm at rho = 0.
+
+    Past ruin it falls steeply, but stays finite.
+    """
+    growth = gain / wealth
+    logs = np.log1p(np.maximum(growth, 1e-9 - 1))
+    beyond = 1e3 * np.minimum(growth + 1 - 1e-9, 0)
+    return wealth**rho * (np.expm1(rho * logs) + beyond) if rho else logs + beyond
+
+
 @dataclass(frozen=True)
 class Crra(Utility):
     """Constant relative risk aversion: sign(x) abs(x)^rho of x = value less payment."""
 
     name = "crra"
     rho: float = parameter("under 1 is risk averse, 1 neutral, over 1 risk loving", 0.5, above=0, at_most=4)
+    wealth: float | None = parameter(
+        "w: the utility is (w + x)^rho - w^rho, and nobody can lose w", None, above=0
+    )
 
     def __call__(self, value: Array, payment: Array) -> Array:
         gain = value - payment
+        if self.wealth is not None:
+            return _with_wealth(gain, self.wealth, self.rho)
         # A root would blow up the rounding error of a bid that equals the value.
         gain = np.where(np.abs(gain) <= 1e-14 * np.abs(value), 0.0, gain)
         return np.sign(gain) * np.abs(gain) ** self.rho
 
     @property
     def weights(self) -> tuple[float, float] | None:
-        return (1.0, -1.0) if self.rho == 1 else None
+        return (1.0, -1.0) if self.rho == 1 and self.wealth is None else None
 
     @property
-    def degree(self) -> float:
-        return self.rho
+    def degree(self) -> float | None:
+        return self.rho if self.wealth is None else None
+
+    @property
+    def ruin(self) -> float:
+        return self.wealth or np.inf
 
     @property
     def concave(self) -> bool:
         return self.rho <= 1
+
+
+@dataclass(frozen=True)
+class Log(Utility):
+    """log(wealth + x) - log(wealth) of x = value less payment. Nobody can lose its whole wealth."""
+
+    name = "log"
+    wealth: float = parameter("what the bidder has before the auction", above=0)
+
+    def __call__(self, value: Array, payment: Array) -> Array:
+        return _with_wealth(value - payment, self.wealth, 0.0)
+
+    @property
+    def ruin(self) -> float:
+        return self.wealth
 
 
 @dataclass(frozen=True)
@@ -141,4 +181,4 @@ class ReturnOnSpend(Utility):
         return _per_payment(value, payment)
 
 
-UTILITIES = by_name(Quasilinear, Crra, Cara, ReturnOnInvestment, ReturnOnSpend)
+UTILITIES = by_name(Quasilinear, Crra, Log, Cara, ReturnOnInvestment, ReturnOnSpend)

@@ -2,10 +2,12 @@
 
 import io
 import warnings
+from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -29,9 +31,45 @@ def colour(index: int, count: int = 1) -> Any:
     return _COLOURS[index] if count <= len(_COLOURS) else colormaps["viridis"](0.9 * index / (count - 1))
 
 
+@cache
+def _glyphs(font: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(font).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+@cache
+def _drawable(character: str) -> str:
+    """The character, once an installed font that has it is among the fallbacks; else its code."""
+    if ord(character) in _glyphs(font_manager.findfont("DejaVu Sans")):
+        return character
+    for path in sorted(
+        font_manager.findSystemFonts(), key=lambda path: ("Sans" not in path, "Regular" not in path, path)
+    ):
+        if ord(character) in _glyphs(path):
+            name = font_manager.get_font(path).family_name
+            if name not in rcParams["font.family"]:
+                font_manager.fontManager.addfont(path)
+                rcParams["font.family"] = [*rcParams["font.family"], name]
+            return character
+    return f"<U+{ord(character):04X}>"
+
+
+def missing_font(words: Iterable[str]) -> list[str]:
+    """A warning if some of these cannot be drawn."""
+    lost = [word for word in words if not word.isascii() and "".join(map(_drawable, word)) != word]
+    return [
+        f"no installed font has the characters of {word}, so plots show their codes. Install one, "
+        "such as Noto Sans CJK."
+        for word in lost[:1]
+    ]
+
+
 def text(words: object) -> str:
     """Users' words as they are: never mathtext, and never a label that legends hide."""
     shown = str(words) if len(str(words)) <= 60 else str(words)[:57] + "..."
+    shown = shown if shown.isascii() else "".join(map(_drawable, shown))
     return ("\u200b" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 

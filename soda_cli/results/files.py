@@ -5,7 +5,8 @@ import io
 import math
 import os
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -44,7 +45,7 @@ def read_rows(path: Path) -> list[dict[str, Any]]:
 
 
 def _value(column: str, cell: str) -> Any:
-    if column in ("game", "role", "learner", "method", "component"):
+    if column in ("game", "role", "learner", "method", "component", "scenario"):
         return cell[1:] if _cell(cell[1:]) == cell else cell
     if cell in ("", "true", "false"):
         return math.nan if cell == "" else cell == "true"
@@ -54,20 +55,72 @@ def _value(column: str, cell: str) -> Any:
         return cell
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Writes all under temporary names, then renames them in order. No file is ever seen half written."""
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Commands take turns in a folder, where the file system can lock."""
+    handle = None
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        fcntl.flock(handle, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        if handle is not None:
+            os.close(handle)
+
+
+def write_files(
+    folder: Path, files: Mapping[str, bytes], claims: Sequence[str] = (), overwrite: bool = True
+) -> None:
+    """Writes all files or none, in order. No file is ever seen half written.
+
+    `claims` are all the names that belong together. Unless `overwrite`, none may exist; those that are not
+    among the files are removed.
+    """
+
+    def temporary(target: Path) -> Path:
+        return target.with_name(f".{secrets.token_hex(4)}.partial")
+
     staged: dict[Path, Path] = {}
+    replaced: dict[Path, Path | None] = {}
     try:
         for name, content in files.items():
             target = folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
-            staged[target] = target.with_name(f".{secrets.token_hex(4)}.partial")
+            staged[target] = temporary(target)
             staged[target].write_bytes(content)
-        for target, temporary in staged.items():
-            os.replace(temporary, target)
+        with _locked(folder):
+            if not overwrite:
+                require_free(folder, claims, overwrite)
+            try:
+                # The last file marks a set as whole, so it is the first to go.
+                for target in [*list(staged)[::-1], *(folder / name for name in claims if name not in files)]:
+                    aside = temporary(target) if target.is_file() and len(staged) + len(claims) > 1 else None
+                    if aside:
+                        os.replace(target, aside)
+                    replaced[target] = aside
+                for target, written in staged.items():
+                    os.replace(written, target)
+            except BaseException:
+                _restore(replaced, staged)
+                raise
+        for aside in filter(None, replaced.values()):
+            aside.unlink()
     finally:
-        for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+        for written in staged.values():
+            written.unlink(missing_ok=True)
+
+
+def _restore(replaced: Mapping[Path, Path | None], staged: Mapping[Path, Path]) -> None:
+    """An old file that cannot be put back stays under its temporary name."""
+    for target, aside in reversed(list(replaced.items())):
+        with suppress(OSError):
+            if target in staged and not staged[target].exists():
+                target.unlink()
+            if aside:
+                os.rename(aside, target)
 
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:

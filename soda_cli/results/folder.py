@@ -11,6 +11,7 @@ import yaml
 
 from soda_cli.arrays import Array
 from soda_cli.config import schema
+from soda_cli.config.csv_file import Source
 from soda_cli.config.game_schema import GameReader, check_format, game_data
 from soda_cli.config.settings import Settings, read_settings
 from soda_cli.config.strategy_file import read_functions
@@ -24,6 +25,7 @@ from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import Mechanism
 from soda_cli.results import tables
 from soda_cli.results.files import csv_bytes, read_rows, require_free, write_files
+from soda_cli.results.fit import require_fit
 from soda_cli.results.solution import Solution
 from soda_cli.version import FORMAT_VERSION, __version__
 
@@ -112,9 +114,7 @@ def save(solution: Solution, folder: Path, plot: bool, overwrite: bool) -> None:
         from soda_cli.results.strategy_plot import strategy_figure
 
         files["strategy.png"] = png(strategy_figure(solution))
-    write_files(folder, files | config_files(game, solution.settings))
-    for name in set(DERIVED) - files.keys():  # they describe the result that was replaced
-        (folder / name).unlink(missing_ok=True)
+    write_files(folder, files | config_files(game, solution.settings), FILES + DERIVED, overwrite)
 
 
 def is_complete(folder: Path) -> bool:
@@ -140,7 +140,7 @@ def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
         )
         raise InputError(f"{folder} is not a result folder: it has no config.yaml. {hint}.")
     config = read_config(folder / "config.yaml")
-    game = GameReader(folder, mechanisms).game(config.pop("game"))
+    game = GameReader(folder, mechanisms, checked=False).game(config.pop("game"))
     settings = read_settings(config, game)
     try:
         with np.load(folder / "strategies.npz", allow_pickle=False) as archive:
@@ -168,6 +168,7 @@ def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
         raise InputError(
             f"the result in {folder} is damaged or incomplete ({error}). Run its config.yaml again."
         ) from None
+    require_fit(folder, approximation, runs[0], rows)
     refined = rows[0].get("solution") == "continuous"
     return Solution(
         approximation,
@@ -175,7 +176,7 @@ def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
         tuple(runs),
         rows,
         (),
-        read_functions(folder / FUNCTIONS, game) if refined else None,
+        read_functions(Source.at(folder / FUNCTIONS), game) if refined else None,
     )
 
 
@@ -188,7 +189,9 @@ def _saved_game(game: Game, archive: Any) -> tuple[Approximation, list[Array]]:
         if strategy.shape[1:] != (len(points), len(offers)) or not np.allclose(strategy.sum(-1), 1):
             raise ValueError(f"the strategy of {role.name} does not fit its grids")
         types.append(
-            TypeGrid(cells[:, 0], cells[:, 1], points, mass, role.prior if game.correlation.private else None)
+            TypeGrid(
+                cells[:, 0], cells[:, 1], points, mass, None if game.correlation.shared_state else role.prior
+            )
         )
         axes = tuple(np.unique(column) for column in offers.reshape(len(offers), -1).T)
         bids.append(BidGrid(axes, None if np.isnan(out) else float(out)))

@@ -25,7 +25,7 @@ METRICS = (
     "efficiency",
     "seconds",
 )
-LATER_METRICS = ("epsilon", "revenue_error", "win_probability", "sale_probability")
+LATER_METRICS = ("epsilon", "revenue_error", "win_probability", "sale_probability", "buyer_cost")
 """They stand after the other columns, and results saved by the first release lack them."""
 _DUST = 1e-35  # what is left of a zero when no bid has a probability of exactly 0
 
@@ -33,7 +33,11 @@ _DUST = 1e-35  # what is left of a zero when no bid has a probability of exactly
 def run_rows(game: Game, settings: Settings, run: Run, metrics: Sequence[Metrics]) -> Rows:
     rows = []
     for role, loss, utility, measured in zip(game.roles, run.losses, run.utilities, metrics, strict=True):
-        figures = asdict(measured) | {"rel_loss": loss, "utility": utility, "seconds": run.seconds}
+        figures = asdict(measured) | {
+            "rel_loss": loss,
+            "utility": role.participation * utility,
+            "seconds": run.seconds,
+        }
         rows.append(
             {"game": game.name, "learner": settings.learner.method, "seed": run.seed, "role": role.name}
             | {"iterations": run.iterations, "converged": bool(run.losses.max() < settings.tol)}

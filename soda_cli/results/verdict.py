@@ -97,4 +97,4 @@ class Verdict:
             from soda_cli.results.drawing import png
 
             files["verify.png"] = png(self.plot())
-        write_files(Path(out), files)
+        write_files(Path(out), files, FILES, overwrite)

@@ -15,6 +15,7 @@ FIELDS: dict[type, type[Field]] = {
     mechanisms.AllPay: HighestBidField,
     mechanisms.WarOfAttrition: HighestBidField,
     mechanisms.Procurement: HighestBidField,
+    mechanisms.ReverseSecondPrice: HighestBidField,
     mechanisms.Tullock: TullockField,
     mechanisms.RankContest: RankField,
     mechanisms.SplitAward: SplitAwardField,

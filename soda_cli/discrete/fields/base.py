@@ -10,6 +10,7 @@ import numpy as np
 
 from soda_cli.arrays import Array, sum_below
 from soda_cli.discrete.bid_grid import BidGrid
+from soda_cli.model.mechanisms.base import ranked
 
 
 class Term(NamedTuple):
@@ -45,6 +46,9 @@ class Group:
     role: str
     count: int
     bids: BidGrid
+    rate: float = 1.0
+    """Its bids are ranked as bid / rate."""
+    priority: int = 0
 
 
 class Field:
@@ -72,11 +76,19 @@ class RankedField(Field):
     def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
         super().__init__(mechanism, groups, tie_breaking)
         self.side = -1.0 if all(mechanism.sells(group.role) for group in groups) else 1.0
-        self.offers = np.unique(np.concatenate([self.side * group.bids.points for group in groups]))
-        """What each bid pays: the bid itself, or its negative for sellers."""
-        for index, group in enumerate(groups):
-            if not np.array_equal(self.side * group.bids.points, self.offers):
-                self.columns[index] = np.searchsorted(self.offers, self.side * group.bids.points)
+        favoured = any(group.rate != 1 for group in groups)
+        # As complex numbers, offers sort by their size and then by their priority in a tie.
+        keys = [
+            self.side * (ranked(group.bids.points, group.rate) if favoured else group.bids.points)
+            + 1j * group.priority
+            for group in groups
+        ]
+        union = np.unique(np.concatenate(keys))
+        self.offers = union.real.copy()
+        """What each bid is ranked as: the bid itself, or its negative for sellers."""
+        for index, own in enumerate(keys):
+            if not np.array_equal(own, union):
+                self.columns[index] = np.searchsorted(union, own)
 
     def on_union(self, distributions: Sequence[Array]) -> list[Array]:
         spread = list(distributions)

@@ -29,12 +29,24 @@ class HighestBidField(RankedField):
 
     def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
         super().__init__(mechanism, groups, tie_breaking)
-        self.price_rank = getattr(mechanism, "price_rank", 1)
-        self.losers_pay = getattr(mechanism, "losers_pay", False)
-        accepted = mechanism.accepts(self.side * self.offers, groups[0].role)
+        rule, self.fee, name = mechanism.structure, mechanism.terms.entry_fee, groups[0].role
+        self.price_rank, self.losers_pay, self.floor = (
+            rule.price_rank,
+            rule.losers_pay,
+            mechanism.lowest_offer(name),
+        )
+        accepted = self.offers >= self.floor - 2e-12 * abs(self.floor) * any(
+            group.rate != 1 for group in groups
+        )
+        accepted |= mechanism.reserve is None
         self.entered = None if accepted.all() else accepted * 1.0
-        self.own_price = self.offers * accepted
-        self.rival_price = np.maximum(self.offers, mechanism.reserve or 0.0)
+        self.own_prices, self.lost_prices, self.rival_prices = [], [], []
+        for group, columns in zip(groups, self.columns, strict=True):
+            own = group.rate * self.offers
+            own[columns] = self.side * group.bids.points
+            self.own_prices.append((own + self.fee) * accepted)
+            self.lost_prices.append((self.losers_pay * own + self.fee) * accepted)
+            self.rival_prices.append(group.rate * np.maximum(self.offers, self.floor) + self.fee)
 
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
         at = self.on_union(distributions)
@@ -44,13 +56,13 @@ class HighestBidField(RankedField):
         faced = []
         for group, win in enumerate(wins):
             if self.price_rank == 1:
-                terms = [Term(win, self.side, self.own_price, factor=self.entered)]
+                terms = [Term(win, self.side, self.own_prices[group], factor=self.entered)]
             elif self.price_rank == 2:
-                terms = self._second_price(win, outright[group])
+                terms = self._second_price(group, win, outright[group])
             else:
                 terms = self._third_price(group, win, outright[group], below, at)
-            if self.losers_pay:
-                terms.append(Term(1 - win, 0.0, self.own_price))
+            if self.losers_pay or self.fee:
+                terms.append(Term(1 - win, 0.0, self.lost_prices[group]))
             faced.append(terms)
         return faced
 
@@ -65,10 +77,13 @@ class HighestBidField(RankedField):
         beaten = [low + draws * mass for low, mass in zip(below, at, strict=True)]
         return [(weights * product).sum(0) for product in without_one(beaten, self.counts)]
 
-    def _second_price(self, win: Array, outright: Array) -> list[Term]:
-        terms = [Term(_increments(outright), 1.0, self.rival_price, True, self.entered)]
+    def _second_price(self, group: int, win: Array, outright: Array) -> list[Term]:
+        if sum(self.counts) == 1:
+            price = np.full(len(self.offers), self.groups[0].rate * self.floor + self.fee)
+            return [Term(win, self.side, price, factor=self.entered)]
+        terms = [Term(_increments(outright), self.side, self.rival_prices[group], True, self.entered)]
         if self.random_ties:
-            terms.append(Term(win - outright, 1.0, self.own_price, factor=self.entered))
+            terms.append(Term(win - outright, self.side, self.own_prices[group], factor=self.entered))
         return terms
 
     def _third_price(
@@ -82,12 +97,12 @@ class HighestBidField(RankedField):
         entered = 1.0 if self.entered is None else self.entered
         overlap = (1 - sum(rivals)) * outright
         terms, at_own_bid = (
-            [Term(_increments(overlap), 1.0, self.rival_price, True, self.entered)],
+            [Term(_increments(overlap), 1.0, self.rival_prices[group], True, self.entered)],
             win - overlap,
         )
         for count, rest, low, mass in zip(rivals, without_one(below, rivals), below, at, strict=True):
             if count:
                 beats = count * (low + 0.5 * mass if self.random_ties else low)
-                terms.append(Term(_increments(rest), 1.0, self.rival_price, True, beats * entered))
+                terms.append(Term(_increments(rest), 1.0, self.rival_prices[group], True, beats * entered))
                 at_own_bid = at_own_bid - beats * rest
-        return [*terms, Term(at_own_bid, 1.0, self.own_price, factor=self.entered)]
+        return [*terms, Term(at_own_bid, 1.0, self.own_prices[group], factor=self.entered)]

@@ -3,7 +3,7 @@
 from soda_cli.model.mechanisms.base import Mechanism
 from soda_cli.model.mechanisms.double_auction import DoubleAuction
 from soda_cli.model.mechanisms.llg import LocalLocalGlobal
-from soda_cli.model.mechanisms.procurement import Procurement
+from soda_cli.model.mechanisms.procurement import Procurement, ReverseSecondPrice
 from soda_cli.model.mechanisms.rank_contest import RankContest
 from soda_cli.model.mechanisms.single_item import AllPay, FirstPrice, SecondPrice, ThirdPrice, WarOfAttrition
 from soda_cli.model.mechanisms.split_award import SplitAward
@@ -16,6 +16,7 @@ MECHANISMS: dict[str, type[Mechanism]] = by_name(
     ThirdPrice,
     AllPay,
     Procurement,
+    ReverseSecondPrice,
     WarOfAttrition,
     Tullock,
     RankContest,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -33,6 +33,12 @@ class Outcome(NamedTuple):
     payment: Array | float
 
 
+def ranked(bids: Array, rate: Array | float) -> Array:
+    """What bids count as under a preference. Rounding keeps 105 / 1.05 tied with 100."""
+    mantissas, exponents = np.frexp(bids / rate)
+    return np.ldexp(np.rint(mantissas * 2.0**40), exponents - 40)
+
+
 @dataclass(frozen=True)
 class Bids:
     """Many bid profiles, seen by one bidder. All arrays broadcast against one another.
@@ -45,6 +51,23 @@ class Bids:
     role: str
     rival_roles: tuple[str, ...]
     tie_breaking: str
+    rates: tuple[float, ...] | None = None
+    """If some role has a preference: each bid is ranked as bid / rate. The own first, then the rivals'."""
+    priorities: tuple[int, ...] | None = None
+    """If roles differ in their priority in a tie: the own, then the rivals'."""
+
+    @property
+    def rate(self) -> float:
+        return self.rates[0] if self.rates else 1.0
+
+    def _by_rival(self, figures: tuple[float, ...]) -> Array:
+        return np.reshape(figures[1:], (-1, *[1] * (self.rivals.ndim - 1)))
+
+    def ranked(self) -> tuple[Array, Array]:
+        """The own and the rivals' bids as they are compared."""
+        if self.rates is None:
+            return self.own, self.rivals
+        return ranked(self.own, self.rate), ranked(self.rivals, self._by_rival(self.rates))
 
     def highest_rival(self, rank: int = 1) -> Array:
         """The highest rival bid, or for rank = 2 the second highest, and so on."""
@@ -52,18 +75,42 @@ class Bids:
 
     def win_probability(self, *, lowest: bool = False) -> Array:
         """The chance that the own bid is the highest (or the lowest), under the game's tie rule."""
-        best = self.rivals.min(0) if lowest else self.rivals.max(0)
-        share = 1 / (1 + (self.rivals == best).sum(0)) if self.tie_breaking == "random" else 0.0
-        return (self.own < best if lowest else self.own > best) + (self.own == best) * share
+        own, rivals = (-bids if lowest else bids for bids in self.ranked())
+        best = rivals.max(0, initial=-np.inf)
+        tied, allowed = rivals == best, True
+        if self.priorities is not None:
+            lead = self._by_rival(self.priorities) - self.priorities[0]
+            tied, allowed = tied & (lead == 0), ~(tied & (lead > 0)).any(0)
+        equals = tied.sum(0)
+        share = 1 / (1 + equals) if self.tie_breaking == "random" else equals == 0
+        return (own > best) + (own == best) * (1.0 * share * allowed)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The options of a single-item auction, as the rest of the program reads them."""
+
+    entry_fee: float = 0.0
+    bid_step: float | None = None
+    bid_list: tuple[float, ...] | None = None
+    outside_cost: float | None = None
+    role_options: bool = False
+    """Whether the rule heeds a role's `preference`, `participation` and `tie_priority`."""
+
+    @property
+    def finite_bids(self) -> bool:
+        return self.bid_step is not None or self.bid_list is not None
 
 
 @dataclass(frozen=True)
 class BidPlan:
-    """Where a role's bids can be expected, for games that give no `bid_range`."""
+    """Where a role's bids, as they are ranked, can be expected, for games that give no `bid_range`."""
 
     ranges: Ranges
     typical: Array | None = None
     """Rough quantiles of the bids, ascending, which tell a grid where points are needed."""
+    approach: Array = field(default_factory=lambda: np.empty(0))
+    """A few weaker bids outside the range, for the rare types there."""
 
 
 class Mechanism(Part):
@@ -76,6 +123,9 @@ class Mechanism(Part):
     """The roles that `bernoulli_weights` links; None means all."""
     adds_bids: ClassVar[bool] = False
     """Whether bidders win together, by the sum of their bids. Grids then stay equidistant."""
+    fewest_bidders: ClassVar[int] = 2
+    many_equilibria: ClassVar[bool] = False
+    """Whether a grid's answer is likely to be one of many, with other revenues."""
     reserve: float | None = None
 
     def __init_subclass__(cls) -> None:
@@ -86,6 +136,10 @@ class Mechanism(Part):
     def structure(self) -> Structure | None:
         """The shape of the ex-post rule, if it has one of the known ones. Else the grid's answer stands."""
         return None
+
+    @property
+    def terms(self) -> Terms:
+        return Terms()
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         """What can happen to the bidder who bids `bids.own` against `bids.rivals`."""
@@ -114,16 +168,28 @@ class Mechanism(Part):
         if self.sells(role.name):
             if self.reserve is None:
                 return game.type_span[1] if high < highest else None
-            return max(game.type_span[1], self.reserve + 0.05 * (self.reserve - min(low, game.type_span[0])))
+            beyond = self.reserve + 0.05 * abs(
+                self.reserve - min(low, game.type_span[0], 0.99 * self.reserve)
+            )
+            return max(game.type_span[1], beyond) * max(map(game.rate, game.roles))
+        if not self.reserve and game.has_options:  # a bid of 0 takes part
+            return min(game.type_span[0], -0.05 * (high or 1.0))
         if self.reserve or low > max(lowest, 0):
             return 0.0
         return game.type_span[0] if self.reserve is not None and lowest < 0 else None
 
-    def accepts(self, bids: Array, role: str) -> Array:
-        """Which bids meet the reserve."""
+    def lowest_offer(self, role: str) -> float:
+        """The reserve, negated for a seller."""
+        if self.sells(role):
+            return -np.inf if self.reserve is None else -self.reserve
+        return self.reserve or 0.0
+
+    def accepts(self, bids: Array, role: str, rate: float = 1.0) -> Array:
+        """Which bids meet the reserve, once they are ranked as bid / rate."""
         if self.reserve is None:
             return np.ones(np.shape(bids), dtype=bool)
-        return bids <= self.reserve if self.sells(role) else bids >= self.reserve
+        limit, slack = rate * self.reserve, (rate != 1) * 1e-12 * self.reserve
+        return bids <= limit + slack if self.sells(role) else bids >= limit - slack
 
     @property
     def awards(self) -> tuple[float, ...] | None:
@@ -140,6 +206,8 @@ class Mechanism(Part):
     def outside_value(self, game: Game) -> float:
         """What a buyer who runs the mechanism gains from one item; welfare counts costs against it."""
         procures = self.awards is not None and all(self.sells(role.name) for role in game.roles)
+        if procures and self.terms.outside_cost is not None:
+            return self.terms.outside_cost
         return max(game.type_span[1], self.reserve or 0.0) if procures else 0.0
 
 

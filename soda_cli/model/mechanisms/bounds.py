@@ -16,7 +16,7 @@ from soda_cli.model.mechanisms.base import BidPlan
 from soda_cli.model.utilities import Utility
 
 if TYPE_CHECKING:
-    from soda_cli.model.game import Game
+    from soda_cli.model.game import Game, Role
 
 MARGIN = 0.1
 """Room above a bound, as a share of the range."""
@@ -24,18 +24,28 @@ MARGIN = 0.1
 LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 129), 1 - np.geomspace(1e-2, 1e-5, 32)]))
 
 
+def offer_span(game: Game, side: float = 1.0) -> tuple[float, float]:
+    """The lowest and the highest of side * type, as it would be ranked."""
+    ends = [side * end / game.rate(role) for role in game.roles for end in game.type_range(role)]
+    return min(ends), max(ends)
+
+
+def _quantiles(game: Game, role: Role, levels: Array, prize: float) -> Array:
+    return prize * role.prior.quantile(levels if prize > 0 else 1 - levels) / game.rate(role)
+
+
 def strongest_types(game: Game, levels: Array, prize: float = 1.0) -> Array:
-    """At each quantile, the highest prize * type of any role."""
+    """At each quantile, the highest prize * type of any role, as it would be ranked."""
     if not game.correlation.private:
-        return np.interp(levels, [0, 1], sorted(prize * end for end in game.type_span))
-    return np.max(
-        [prize * role.prior.quantile(levels if prize > 0 else 1 - levels) for role in game.roles], 0
-    )
+        return np.interp(levels, [0, 1], offer_span(game, prize))
+    return np.max([_quantiles(game, role, levels, prize) for role in game.roles], 0)
 
 
 def second_highest(game: Game, amounts: list[float]) -> float:
     """The second highest among all bidders of an amount that is given by role."""
-    return float(np.sort(np.repeat(amounts, [min(role.count, 2) for role in game.roles]))[-2])
+    return float(
+        np.sort(np.append(-np.inf, np.repeat(amounts, [min(role.count, 2) for role in game.roles])))[-2]
+    )
 
 
 def outbidding(values: Array, wins: Array, start: float, utility: Utility, losers_pay: bool) -> Array:
@@ -57,20 +67,57 @@ def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 
     """The plan where winners get `prize` and pay their bid. For sellers, all amounts are negated."""
     ends = [sorted(prize * end for end in game.type_range(role)) for role in game.roles]
     floors, limits = (
-        [min(end[side], role.budget or np.inf) for end, role in zip(ends, game.roles, strict=True)]
+        [min(end[side], game.cap(role)) / game.rate(role) for end, role in zip(ends, game.roles, strict=True)]
         for side in (0, 1)
     )
-    low = reserve if losers_pay else max(reserve, second_highest(game, floors))
+    sure_rivals = not (losers_pay or game.losing_costs) and all(
+        role.participation == 1 for role in game.roles
+    )
+    low = max(reserve, second_highest(game, floors)) if sure_rivals or np.isinf(reserve) else reserve
     values, wins = strongest_types(game, LEVELS, prize), LEVELS ** (game.bidders - 1)
     utilities = dict.fromkeys(role.utility for role in game.roles)
     bids = np.max([outbidding(values, wins, low, utility, losers_pay) for utility in utilities], 0)
     cap = second_highest(game, limits)
-    if game.correlation.name != "independent":
+    if not game.correlation.independent:
         return padded(low, cap, values[-1])  # linked types compete harder than the bound allows for
-    top = cap if any(utility.name == "ros" for utility in utilities) else min(bids[-1], cap)
+    top = cap if not all(utility.breaks_even for utility in utilities) else min(bids[-1], cap)
     out = np.interp(low, values, LEVELS)
     entering = out + (1 - out) * game.contested(midpoints(256))
-    return padded(low, top, values[-1], np.minimum(np.interp(entering, LEVELS, bids), top))
+    plan = padded(low, top, values[-1], np.minimum(np.interp(entering, LEVELS, bids), top))
+    return _without_tail(game, plan, prize) if sure_rivals and game.discretization.spacing == "auto" else plan
+
+
+def _without_tail(game: Game, plan: BidPlan, prize: float) -> BidPlan:
+    """Leaves most of a range to a few bids if only the rarest types would bid there.
+
+    All could tie on a bid with a wide gap above it. So each gap is under half of what a usual type gains
+    there.
+    """
+    ((low, high),) = plan.ranges
+    rare, usual = (
+        second_highest(game, [float(_quantiles(game, r, np.array(q), prize)) for r in game.roles])
+        for q in (0.01, 0.25)
+    )
+    top = (high + MARGIN * low) / (1 + MARGIN)
+    start = rare - MARGIN * (top - rare)
+    if not low + 0.5 * (top - low) < start < min(top, usual):
+        return plan
+    approach = usual - (usual - start) * 1.6 ** np.arange(1, 40)
+    return BidPlan(
+        ((start, top + MARGIN * (top - start)),), plan.typical, np.append(approach[approach > low], low)
+    )
+
+
+def truthful_plan(game: Game, reserve: float, side: float = 1.0) -> BidPlan:
+    """The plan where bids are values. For sellers, all amounts are negated."""
+    lowest, high = offer_span(game, side)
+    low = max(lowest, reserve)
+    if high <= low or not game.correlation.private:
+        return padded(low, high, high)
+    types = np.sort(
+        np.concatenate([_quantiles(game, role, game.contested(midpoints(256)), side) for role in game.roles])
+    )
+    return BidPlan(((low, high),), types[types >= low])
 
 
 def padded(low: float, top: float, size: float, typical: Array | None = None) -> BidPlan:

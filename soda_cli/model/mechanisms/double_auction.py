@@ -12,6 +12,7 @@ from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import base
 from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
 from soda_cli.model.parts import parameter
+from soda_cli.model.structures import PostedOffer
 
 if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
@@ -22,7 +23,15 @@ class DoubleAuction(Mechanism):
     """One `buyer` and one `seller` trade if the bid meets the ask, at k * bid + (1 - k) * ask."""
 
     name = "double_auction"
+    many_equilibria = True
     k: float = parameter("weight of the buyer's bid in the price", 0.5, at_least=0, at_most=1)
+
+    @property
+    def structure(self) -> PostedOffer | None:
+        return PostedOffer("buyer" if self.k else "seller") if self.k in (0, 1) else None
+
+    def truthful(self, role: str) -> bool:
+        return self.structure is not None and role != self.structure.proposer
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         sells = self.sells(bids.role)

@@ -10,7 +10,7 @@ import numpy as np
 from soda_cli.arrays import midpoints, running_integral
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Terms
 from soda_cli.model.parts import parameter
 from soda_cli.model.structures import Ranked
 
@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from soda_cli.model.game import Game, Role
 
 
-class HighestBidWins(Mechanism):
-    """The highest bid that meets the reserve wins, at the bid of the given rank or at the reserve."""
+class StrongestBidWins(Mechanism):
+    """The strongest bid that meets the reserve wins, at the bid of the given rank or at the reserve.
+
+    Where a rival's bid sets the price, the winner pays the bid of its own that would have been ranked alike.
+    """
 
     price_rank: ClassVar[int] = 1
     losers_pay: ClassVar[bool] = False
@@ -29,44 +32,73 @@ class HighestBidWins(Mechanism):
         return Ranked(price_rank=self.price_rank, losers_pay=self.losers_pay)
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
-        entered = self.accepts(bids.own, bids.role)
-        win = bids.win_probability() * entered
-        price = bids.own if self.price_rank == 1 else bids.highest_rival(self.price_rank - 1)
-        outcomes = [Outcome(win, 1.0, np.maximum(price, self.reserve or 0.0))]
-        return [*outcomes, Outcome(entered - win, 0.0, bids.own)] if self.losers_pay else outcomes
+        side, fee = -1.0 if self.sells(bids.role) else 1.0, self.terms.entry_fee
+        entered = self.accepts(bids.own, bids.role, bids.rate)
+        win, price = bids.win_probability(lowest=side < 0) * entered, side * bids.own
+        if self.price_rank > 1:
+            rivals = np.sort(side * bids.ranked()[1], axis=0)
+            setter = rivals[1 - self.price_rank] if len(rivals) else -np.inf
+            price = bids.rate * np.maximum(setter, self.lowest_offer(bids.role))
+        outcomes = [Outcome(win, side, price + fee)]
+        if self.losers_pay or fee:
+            outcomes.append(Outcome(entered - win, 0.0, self.losers_pay * bids.own + fee))
+        return outcomes
 
     def bid_plan(self, game: Game, role: Role) -> BidPlan:
         return bounds.own_price_plan(game, self.reserve or 0.0, self.losers_pay)
 
     def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
-        return 0.0 if self.losers_pay and low > 0 else super().exit_bid(game, role, low, high)
+        if self.losers_pay and low > 0 and not game.has_options:
+            return 0.0
+        return super().exit_bid(game, role, low, high)
 
 
 @dataclass(frozen=True)
-class _WithReserve(HighestBidWins):
+class WithOptions(StrongestBidWins):
+    """The options that sales and tenders share."""
+
+    fewest_bidders = 1
+    reserve: float | None = None
+    entry_fee: float = parameter("paid by all who take part, once they know their type", 0.0, at_least=0)
+    bid_step: float | None = parameter(
+        "bids must be the reserve, or 0, plus or minus whole steps", None, above=0
+    )
+    bid_list: tuple[float, ...] | None = parameter("the only bids allowed", None, at_least=0)
+
+    def __post_init__(self) -> None:
+        if self.bid_step and self.bid_list:
+            raise InputError("bid_step and bid_list both say which bids are allowed. Keep one.")
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.entry_fee, self.bid_step, self.bid_list, role_options=True)
+
+
+@dataclass(frozen=True)
+class _Sale(WithOptions):
     reserve: float = parameter(
         "lowest bid that can win; a lower one stays out and pays nothing", 0.0, at_least=0
     )
 
 
 @dataclass(frozen=True)
-class FirstPrice(_WithReserve):
-    """The highest bid wins and is paid."""
+class FirstPrice(_Sale):
+    """The highest bidder wins and pays its bid."""
 
     name = "first_price"
 
 
 @dataclass(frozen=True)
-class AllPay(_WithReserve):
-    """The highest bid wins; everyone pays their bid."""
+class AllPay(_Sale):
+    """The highest bidder wins; everyone pays their bid."""
 
     name = "all_pay"
     losers_pay = True
 
 
 @dataclass(frozen=True)
-class SecondPrice(_WithReserve):
-    """The highest bid wins and pays the second highest."""
+class SecondPrice(_Sale):
+    """The highest bidder wins and pays the second highest bid."""
 
     name = "second_price"
     price_rank = 2
@@ -75,43 +107,35 @@ class SecondPrice(_WithReserve):
         return True
 
     def bid_plan(self, game: Game, role: Role) -> BidPlan:
-        low, high = max(game.type_span[0], self.reserve), game.type_span[1]
-        if high <= low or not game.correlation.private:
-            return bounds.padded(low, high, high)
-        types = np.sort(
-            np.concatenate([other.prior.quantile(game.contested(midpoints(256))) for other in game.roles])
-        )
-        return BidPlan(((low, high),), types[types >= low])
+        return bounds.truthful_plan(game, self.reserve)
 
 
 @dataclass(frozen=True)
-class ThirdPrice(_WithReserve):
-    """The highest bid wins and pays the third highest. Needs three bidders."""
+class ThirdPrice(_Sale):
+    """The highest bidder wins and pays the third highest bid. Needs three bidders."""
 
     name = "third_price"
     price_rank = 3
-
-    def check(self, game: Game) -> None:
-        if game.bidders < 3:
-            raise InputError("third_price needs at least 3 bidders. Raise a role's count.")
+    fewest_bidders = 3
 
     def bid_plan(self, game: Game, role: Role) -> BidPlan:
         levels = midpoints(32)
         values = bounds.strongest_types(game, levels)
         bids = np.sort(values + levels * np.gradient(values, levels) / (game.bidders - 2))
-        low, high = max(game.type_span[0], self.reserve), game.type_span[1]
-        span = high - game.type_span[0]
+        lowest, high = bounds.offer_span(game)
+        low, span = max(lowest, self.reserve), high - lowest
         top = np.clip(bids[-1], high + span / (game.bidders - 2), high + 4 * span)
         return bounds.padded(low, float(top), high, bids[bids >= low])
 
 
 @dataclass(frozen=True)
-class WarOfAttrition(HighestBidWins):
-    """The highest bid wins and pays the second highest; losers pay their own."""
+class WarOfAttrition(StrongestBidWins):
+    """The highest bidder wins and pays the second highest bid; losers pay their own."""
 
     name = "war_of_attrition"
     price_rank = 2
     losers_pay = True
+    many_equilibria = True
 
     def check(self, game: Game) -> None:
         if game.type_span[1] <= 0:

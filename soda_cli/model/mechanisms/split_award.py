@@ -25,6 +25,7 @@ class SplitAward(Mechanism):
 
     name = "split_award"
     components = ("sole", "split")
+    many_equilibria = True
     split_cost: float = parameter(
         "cost of half the contract, as a share of the type", 0.3, above=0, at_most=1
     )

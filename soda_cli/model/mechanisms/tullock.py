@@ -44,7 +44,9 @@ class Tullock(Mechanism):
         neutral = all(other.utility.risk_neutral for other in game.roles)
         top = high * min(1.0, self.r / (4 if neutral else 2))
         typical = bounds.strongest_types(game, midpoints(256)) * self.r * (count - 1) / count**2
-        return bounds.padded(0.0, top, high, np.minimum(typical, top) if np.ptp(typical) > 0 else None)
+        if np.ptp(typical) == 0:  # one known value
+            typical = typical * np.linspace(0.5, 1.5, len(typical))
+        return bounds.padded(0.0, top, high, np.minimum(typical, top))
 
     def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
         return 0.0 if low > 0 else None

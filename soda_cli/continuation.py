@@ -6,12 +6,11 @@ A point is z = (x, t). Steps along the arc, not along t, get round folds, where 
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from soda_cli.arrays import Array
-from soda_cli.discrete.strategy import Strategy
 
 _MAX_NEWTON_STEPS = 8
 _SMALLEST_STEP = 1e-8
@@ -25,7 +24,8 @@ class Point:
     residual: Array
     error: float
     """The size of the residual, as a share of probability that is misplaced."""
-    strategies: list[Strategy]
+    strategies: Any
+    """Whatever the system makes of the point."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,77 @@
+"""Rules under which a bidder's own bid never sets its price: it bids its value, if it takes part."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from soda_cli.arrays import Array
+from soda_cli.continuous import rows
+from soda_cli.continuous.bidders import Bidder
+from soda_cli.continuous.type_curve import TypeCurve, kept_atoms
+from soda_cli.model.bid_function import BidFunction
+
+
+def truthful_bids(
+    bidder: Bidder, reserve: float, cap: float = np.inf, entry: tuple[float, float] | None = None
+) -> BidFunction:
+    """`entry` is the share and the value under which types stay out although they meet the reserve."""
+    bidder = replace(bidder, fee=0.0)  # once paid, it has no bearing on the bid
+    table = rows.prior_rows(bidder, bidder.rate * reserve, cap)
+    if entry is None:
+        found = rows.bidding_value(bidder, table, reserve)
+    else:
+        share, value = entry
+        table = np.column_stack([entry, table[:, (table[0] > share) & (table[1] >= value)]])
+        found = rows.with_hopeless(
+            bidder, np.vstack([table, table[1] / bidder.rate]) if share < 1 else None, reserve, True
+        )
+    found[2] = np.minimum(found[2], cap / bidder.rate)
+    return rows.bid_function(bidder, found)
+
+
+def _entry_gain(
+    bidders: Sequence[Bidder], index: int, value: float, outs: Array, reserve: float, count: int
+) -> float:
+    """Of a value that pays the fee, if each kind stays out with the chance `outs`."""
+    own = bidders[index]
+    top = max(value / own.rate, reserve)
+    atoms = np.concatenate([kept_atoms(rival) / rival.rate for rival in bidders])
+    atoms = atoms[(reserve < atoms) & (atoms <= top * (1 + np.sign(top) * 1e-13))]
+    offers = np.unique(
+        np.concatenate([np.linspace(reserve, top, count), atoms * (1 - 1e-14), atoms * (1 + 1e-14)])
+    )
+    offers = offers[offers <= top]
+    beaten = np.ones(len(offers))
+    for kind, (rival, out) in enumerate(zip(bidders, outs, strict=True)):
+        beaten *= np.maximum(rival.cdf(rival.rate * offers), out) ** (rival.count - (kind == index))
+    prices = np.append(reserve, (offers[1:] + offers[:-1]) / 2)
+    return float(
+        np.diff(beaten, prepend=0.0) @ own.stake(np.array([value]), prices) + own.lost(prices[:1])[0]
+    )
+
+
+def with_entry_fee(bidders: Sequence[Bidder], reserve: float, count: int) -> list[BidFunction]:
+    """Each kind in turn enters until its last entrant gains nothing, with the others' entry as it stands."""
+    curves = [TypeCurve.of(bidder, np.nextafter(bidder.support[0], -np.inf)) for bidder in bidders]
+    outs = np.array([1 - bidder.participation for bidder in bidders])
+
+    def value_at(index: int, out: float) -> float:
+        return max(float(curves[index].at(np.log([out + 1e-300]))[0]), bidders[index].support[0])
+
+    for turn in range(200):
+        before = outs.copy()
+        for index, bidder in enumerate(bidders):
+            low, high = 1 - bidder.participation, 1.0
+            for _ in range(36):
+                outs[index] = (low + high) / 2
+                gains = _entry_gain(bidders, index, value_at(index, outs[index]), outs, reserve, count) > 0
+                low, high = (low, outs[index]) if gains else (outs[index], high)
+            outs[index] = high
+        if len(bidders) == 1 or (turn and np.abs(outs - before).max() < 1e-8):
+            break
+    shares = [1 - (1 - out) / bidder.participation for bidder, out in zip(bidders, outs, strict=True)]
+    return [
+        truthful_bids(bidder, reserve, entry=(share * (share > 1e-9), value_at(index, outs[index])))
+        for index, (bidder, share) in enumerate(zip(bidders, shares, strict=True))
+    ]
