@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from random_games import random_game
+from random_games import benchmark_game
 from tqdm import tqdm
 
 import soda_cli
@@ -66,13 +66,15 @@ def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any
 
 
 def drawn_game(seed: int) -> dict[str, Any]:
-    data = random_game(seed)
-    result = soda_cli.solve(data, **ON_THE_GRID)
+    family, data = benchmark_game(seed)
+    result = soda_cli.solve(data, errors=False)
     runs = result.runs
     return {
         "seed": seed,
+        "family": family,
         "mechanism": data["mechanism"]["name"],
         "bidders": len(data["bidders"]),
+        "solution": runs.solution[0],
         "method": runs.method[0],
         "converged": result.converged,
         "rel_loss": float(f"{runs.rel_loss.max():.3g}"),

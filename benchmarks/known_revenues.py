@@ -41,5 +41,9 @@ KNOWN_REVENUES = {
         game(uniform(60, 80), uniform(70, 120), name="procurement"),
         88.11444,
     ),
+    "Procurement: 4 of U[1,2], two with a 5% preference": (
+        game(uniform(1, 2, 2), uniform(1, 2, 2, preference=0.05), name="procurement"),
+        1.4032544,
+    ),
     "All pay: U[0,1], U[0,2]": (game(uniform(0, 1), uniform(0, 2), name="all_pay"), 13 / 30),
 }

@@ -9,11 +9,11 @@ from statistics import median
 from typing import Any
 
 from soda_cli.cli.listing import summary
-from soda_cli.config import csv_file, schema, yaml_file
+from soda_cli.config import csv_file, schema, workbook, yaml_file
 from soda_cli.config.game_schema import CATALOGUE
 from soda_cli.config.settings import Learner, Output, Settings
 from soda_cli.config.sources import builtin_files
-from soda_cli.model import game, parts
+from soda_cli.model import allowed_bids, game, parts
 from soda_cli.results.files import read_rows
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -65,6 +65,11 @@ def limits() -> str:
             ("YAML file", f"{yaml_file.MAX_MB} MB, {yaml_file.MAX_DEPTH} levels deep"),
             ("YAML aliases", f"{yaml_file.MAX_ALIASES:,}, and {yaml_file.MAX_ITEMS:,} items once expanded"),
             ("CSV file", f"{csv_file.MAX_MB} MB, {csv_file.MAX_ROWS:,} rows"),
+            ("Workbook", f"the same, and {workbook.MAX_UNPACKED_MB} MB unpacked"),
+            (
+                "Allowed bids",
+                f"{allowed_bids.MOST_ALLOWED:,} of a `bid_step` or `bid_list`, within the types' range",
+            ),
             ("Bidders", f"{game.MAX_BIDDERS:,}, in {game.MAX_ROLES} roles"),
             ("Grid", f"{game.MAX_POINTS:,} points an axis, and as many values in a `discrete` prior"),
             ("Numbers", f"within {parts.LARGEST_NUMBER:g} of 0"),
@@ -179,17 +184,24 @@ def auto_listed() -> str:
 
 
 def auto_random() -> str:
-    rows = results("benchmarks/auto_random.csv")
-    failed = [
-        [row[c] for c in ("seed", "mechanism", "bidders", "rel_loss")] for row in rows if not row["converged"]
-    ]
-    seconds = [row["seconds"] for row in rows if row["converged"]]
-    text = (
-        f"{len(seconds)} of {len(rows)} games reach 1e-4 (seeds {rows[0]['seed']} to {rows[-1]['seed']}). "
-        f"The median takes {median(seconds):.2g} s and the slowest of them {max(seconds):.2g} s.\n"
-    )
-    return text + (
-        "\n" + table(["Failed seed", "Mechanism", "Bidders", "Best loss"], failed) if failed else ""
+    rows, lines = results("benchmarks/auto_random.csv"), []
+    for family in sorted({row["family"] for row in rows}):
+        own = [row for row in rows if row["family"] == family]
+        seconds = [row["seconds"] for row in own]
+        failed = ", ".join(f"{row['seed']} ({row['rel_loss']:.0e})" for row in own if not row["converged"])
+        lines.append(
+            (
+                family,
+                f"{sum(row['converged'] for row in own)} of {len(own)}",
+                f"{median(seconds):.2g}",
+                f"{max(seconds):.2g}",
+                failed,
+            )
+        )
+    solved = sum(row["converged"] for row in rows)
+    total = f"{solved} of {len(rows)} games converge; the seeds start at {rows[0]['seed']}.\n\n"
+    return total + table(
+        ["Family", "Converged", "Median s", "Longest s", "Failed seeds, with their loss"], lines
     )
 
 

@@ -53,7 +53,9 @@ def test_packages_import_only_from_those_above_them():
         imported = set(re.findall(r"from soda_cli\.(\w+)", source))
         assert not imported & set(order[index + 1 :]), package
         assert package != "evaluation" or not imported & {"learners", "continuous"}
-        assert package != "continuous" or not re.search(r"model\.mechanisms|mechanism\.name", source)
+        assert package != "continuous" or not re.search(
+            r"model\.mechanisms(?!\.base)|mechanism\.name", source
+        )
         assert package == "cli" or "from hydra" not in source
         assert package not in ("continuous", "discrete", "learners") or not re.search(
             r"equilibria import|game\.name|builtin", source

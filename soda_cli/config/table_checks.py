@@ -66,9 +66,10 @@ def check_header(path: Path, above: Sequence[tuple[int, list[str]]]) -> None:
         name for name in names if _MISSING.fullmatch(name) or 2 * sum(map(str.isdigit, name)) > len(name)
     ]
     if earlier and earlier[-1][0] == line - 1 and "value" not in map(str.lower, names):
-        before = [cell.strip() for cell in earlier[-1][1] if cell.strip()]
-        if len(before) == len(names) and (len(names) > 1 or " " not in before[0]):
-            botched = botched or names[-1:]
+        before = earlier[-1][1]
+        full = len(before) == len(cells) and all(map(str.strip, before))
+        if full and (len(cells) > 1 or " " not in before[0].strip()):
+            botched = botched or [cells[-1].strip()]
     if botched:
         raise InputError(
             f"{path}, line {line}: {shown(botched[0])} is not a number. Correct it or delete the row; "

@@ -1,6 +1,7 @@
 """Reading a user's file as text, however it was saved. Every reader goes through here."""
 
 import codecs
+import re
 from pathlib import Path
 from unicodedata import normalize
 
@@ -44,10 +45,16 @@ def decode(data: bytes, path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+            text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+            # Pasted from a page or a chat, with its code fence. Lines keep their numbers.
+            return (
+                re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
+                if text.lstrip(" \n").startswith("```")
+                else text
+            )
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def normal_name(name: object) -> str:
     """A key, column or choice, without its letter case and stray spaces."""
-    return "_".join(normalize("NFC", str(name)).casefold().replace("-", " ").split())
+    return "_".join(normalize("NFKC", str(name)).casefold().replace("-", " ").split())

@@ -27,9 +27,9 @@ def is_workbook(data: bytes) -> bool:
 def _text(value: Any, formula: Any) -> str:
     if value is None:
         return "" if formula is None else UNSTORED
-    if isinstance(value, float):  # an exponent keeps 1.125 from looking like a thousands point
+    if isinstance(value, float):  # a fourth decimal keeps 1.125 from looking like a thousands point
         text = repr(int(value) if value.is_integer() and abs(value) < 1e15 else value)
-        return text + "e0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+        return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
     if isinstance(value, date | time):
         return value.isoformat()
     text = " ".join(str(value).split())

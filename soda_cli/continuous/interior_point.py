@@ -121,10 +121,12 @@ class Newton:
                 return None
             shift = max(np.abs(direction.logs / (1 - ladder.logs[:, :-1])).max(), abs(direction.deepening))
             length = 1 / max(1.0, -change.min() / 0.95, 2 * shift)
-            if (
-                length == 1
-                and max(np.abs(change).max(), np.abs(direction.regrets / ladder.regrets).max()) < accuracy
-            ):
+            sizes = (
+                np.abs(change).max(),
+                np.abs(direction.regrets / ladder.regrets).max(),
+                abs(direction.deepening) / (barrier + 1e-7),
+            )
+            if length == 1 and max(sizes) < accuracy:
                 return self._moved(ladder, direction, length)
             if iteration > 3:  # shorter steps break a cycle around a kink
                 damping = damping / 2 if np.vdot(change, before) < 0 else min(damping * 1.5, 1.0)

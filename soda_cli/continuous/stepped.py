@@ -1,5 +1,6 @@
 """Auctions with a bid step or a list of bids: the exact types at which the bid steps up."""
 
+from itertools import cycle
 from time import perf_counter
 
 import numpy as np
@@ -18,6 +19,7 @@ from soda_cli.model.structures import Ranked
 
 _LAST_T = 30.2
 _MOST_STEPS = 1500
+_ENDED = object()
 _DUST = 2e-7
 
 
@@ -69,6 +71,38 @@ def _function(own: Chooser, masses: Array, bids: Array) -> BidFunction:
     return rows.bid_function(bidder, found, rate=1.0)
 
 
+def _leap(system: Thresholds, z: Array, length: float) -> Array | None:
+    """A solution further on, by damped Newton steps at a fixed barrier: often on another branch."""
+    point, fixed = system.evaluate(np.append(z[:-1], z[-1] + length)), np.eye(1, len(z), len(z) - 1)[0]
+    for _ in range(30):
+        move = system.linearize(point, fixed).solve(np.append(-point.residual, 0.0))
+        if not np.isfinite(move).all():
+            return None
+        point = system.evaluate(point.z + np.clip(move, -0.7, 0.7) / max(np.abs(move).max() / 3, 1) ** 0.5)
+        if np.abs(move).max() < 1e-2:
+            return point.z
+    return None
+
+
+def _path(system: Thresholds, deadline: float) -> list[Array]:
+    """Solutions as the barrier falls, about two units of t apart. Where the path keeps folding, it leaps."""
+    found: list[Array] = []
+    z, leaps = np.append(system.start, 0.0), cycle((0.5, 1.0, 0.25, 2.0))
+    curve = Curve(system, z)
+    steps, idle = iter(curve), 0
+    for _ in range(_MOST_STEPS):
+        ended = next(steps, _ENDED) is _ENDED
+        z, idle = (curve.z, 0) if curve.z[-1] > z[-1] + 0.1 else (z, idle + 1)
+        if z[-1] > (found[-1][-1] + 2 if found else 14):
+            found.append(z)
+        if z[-1] > _LAST_T or perf_counter() > deadline or (ended and idle > 40):
+            break
+        if (ended or idle % 4 == 3) and (landed := _leap(system, z, next(leaps))) is not None:
+            curve = Curve(system, landed)
+            steps = iter(curve)
+    return found if not found or found[-1] is z else [*found[:-1], z]
+
+
 def solve_stepped(
     game: Game, rule: Ranked, bidders: list[Bidder], roles: list[Role], deadline: float
 ) -> list[list[BidFunction]]:
@@ -81,12 +115,7 @@ def solve_stepped(
     active, path = [own for own in choosers if own.out < 1], [[np.empty(0)]] * 2
     if active:
         system = Thresholds(active, rule.price_rank > 1, game.mechanism.lowest_offer(roles[0].name))
-        curve, path = Curve(system, np.append(system.start, 0.0)), []
-        for step, point in enumerate(curve):
-            if point is not None and point.z[-1] > 14 + 2 * len(path):
-                path.append(system.masses(point.z))
-            if curve.z[-1] > _LAST_T or step > _MOST_STEPS or perf_counter() > deadline:
-                break
+        path = [system.masses(z) for z in _path(system, deadline)]
     found = []
     for masses in path[-2:]:
         solved = iter(masses)

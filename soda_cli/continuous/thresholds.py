@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from soda_cli.arrays import Array
@@ -22,6 +23,14 @@ from soda_cli.continuous.bidders import Bidder
 from soda_cli.continuous.type_curve import TypeCurve
 
 _NUDGE = 1e-7
+
+
+def _parity(permutation: Array) -> int:
+    size = len(permutation)
+    cycles = connected_components(
+        coo_array((np.ones(size), (np.arange(size), permutation)), shape=(size, size))
+    )[0]
+    return (-1) ** (size - cycles)
 
 
 @dataclass(frozen=True)
@@ -174,4 +183,5 @@ class Thresholds:
             step = (side[-1] - border[:-1] @ move) / (border[-1] - border[:-1] @ drift)
             return np.append(move - step * drift, step)
 
-        return Linearization(solve)
+        signs = np.sign(factors.U.diagonal()).prod() * _parity(factors.perm_r) * _parity(factors.perm_c)
+        return Linearization(solve, float(signs * np.sign(border[-1] - border[:-1] @ drift)))

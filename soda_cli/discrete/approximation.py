@@ -85,9 +85,10 @@ class Approximation:
             barred_bids(self.game, *own) for own in zip(self.game.roles, self.types, self.bids, strict=True)
         ]
 
-    def logit_offsets(self, role: int) -> Array | float:
-        barred = self.barred[role]
-        return 0.0 if barred is None else -1e30 * barred
+    @property
+    def logit_offsets(self) -> list[Array]:
+        """By role, what to add to the logits so that barred bids get no probability."""
+        return [np.zeros(1) if barred is None else -1e30 * barred for barred in self.barred]
 
     def turned_up(self, role: int, bids: Array) -> Array:
         """A distribution `bids[..., bid]` as rivals see it: who does not turn up, stays out."""

@@ -63,13 +63,13 @@ def _role_grid(game: Game, role: Role, values: Array) -> BidGrid:
         raise InputError(f"bidders.{role.name} needs a bid_range for: {', '.join(mechanism.components)}.")
     if len(plan.ranges) > 1 or mechanism.adds_bids:
         return BidGrid(tuple(np.linspace(low, min(high, cap), count) for low, high in plan.ranges))
-    offers = _shared_offers(game, role, plan, values)
-    grid = _with_exit(game, role, game.rate(role) * offers)
+    offers, ends = _shared_offers(game, role, plan, values)
+    grid = _with_exit(game, role, game.rate(role) * offers, ends)
     return BidGrid((np.unique(np.minimum(grid.axes[0], cap)),), grid.exit)
 
 
-def _with_exit(game: Game, role: Role, points: Array) -> BidGrid:
-    exit_bid = game.mechanism.exit_bid(game, role, points[0], points[-1])
+def _with_exit(game: Game, role: Role, points: Array, ends: tuple[float, float] | None = None) -> BidGrid:
+    exit_bid = game.mechanism.exit_bid(game, role, *ends or points[[0, -1]])
     return BidGrid((points if exit_bid is None else np.union1d(points, [exit_bid]),), exit_bid)
 
 
@@ -83,7 +83,7 @@ def _spaced(game: Game, low: float, high: float, count: int, typical: Array | No
     return np.linspace(low, high, count)
 
 
-def _shared_offers(game: Game, role: Role, plan: BidPlan, values: Array) -> Array:
+def _shared_offers(game: Game, role: Role, plan: BidPlan, values: Array) -> tuple[Array, tuple[float, float]]:
     """Roles without a range of their own share one grid of ranked bids, which a budget merely cuts short."""
     mechanism, reserve = game.mechanism, game.mechanism.reserve
     low, high = _allowed(game, role, *plan.ranges[0], rate=1.0)
@@ -100,7 +100,7 @@ def _shared_offers(game: Game, role: Role, plan: BidPlan, values: Array) -> Arra
         anchors += values.tolist()
         if len(values) >= count - 1:
             points = np.union1d(values, [reserve] if reserve else [])
-    return np.union1d(spacing.anchored(points, anchors), plan.approach)
+    return np.union1d(spacing.anchored(points, anchors), plan.approach), ends
 
 
 def _in_given_range(game: Game, role: Role, low: float, high: float) -> BidGrid:

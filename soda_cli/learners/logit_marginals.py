@@ -8,7 +8,6 @@ Rivals matter through their bid distributions alone, so the unknowns are the rol
 import warnings
 
 import numpy as np
-from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 
 from soda_cli.arrays import Array
 from soda_cli.continuation import Linearization, Point
@@ -34,9 +33,9 @@ class MarginalSystem:
             np.arange(len(terms[0].payment))[c]
             for terms, c in zip(faced, gradient.field.columns, strict=True)
         ]
-        self.barred = [
-            gradient.approximation.logit_offsets(role) - 1e29 * self._dominated(role, terms)
-            for role, terms in enumerate(faced)
+        self.offsets = [
+            own - 1e29 * self._dominated(role, faced[role])
+            for role, own in enumerate(gradient.approximation.logit_offsets)
         ]
         self.nudges: Array = np.eye(len(self.start))
         self.source: Array | None = None
@@ -79,14 +78,16 @@ class MarginalSystem:
 
     def evaluate(self, z: Array) -> Point:
         self.payoffs = self.gradient.against(self._distributions(z[None, :-1]))
-        rows = zip(self.precision.at(z[-1]), self.payoffs, self.barred, strict=True)
-        strategies = [softmax(precision * c + barred) for precision, c, barred in rows]
+        rows = zip(self.precision.at(z[-1]), self.payoffs, self.offsets, strict=True)
+        strategies = [softmax(precision * c + offset) for precision, c, offset in rows]
         cdfs = [s.marginal(mass).cumsum() for s, mass in zip(strategies, self.gradient.masses, strict=True)]
         residual = z[:-1] - _UNIT * np.concatenate(cdfs)
         return Point(z, residual, float(np.abs(residual).max()) / _UNIT, strategies)
 
     def linearize(self, point: Point, border: Array) -> Linearization:
         """At the point that was evaluated last."""
+        from scipy.linalg import LinAlgWarning, lu_factor, lu_solve  # slow to load, and not always needed
+
         x, size = point.z[:-1], len(border)
         faced = self.gradient.terms(self._distributions(np.vstack([x, x + _NUDGE * _UNIT * self.nudges])))
         matrix, rates = np.empty((size, size)), self.precision.rates(point.z[-1])

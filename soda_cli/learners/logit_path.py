@@ -3,12 +3,12 @@
 Every point solves strategy = softmax(lambda * c(strategy)), and the limit is a Nash equilibrium.
 """
 
-from typing import Any
-
 import numpy as np
 
 from soda_cli.continuation import Curve
 from soda_cli.discrete.structured import PrivateValues
+from soda_cli.learners.logit_marginals import MarginalSystem
+from soda_cli.learners.logit_moments import MomentSystem
 from soda_cli.learners.logit_payoffs import PayoffSystem
 from soda_cli.learners.loop import assess
 from soda_cli.learners.precision import Precision, boost_shares
@@ -18,24 +18,20 @@ _LARGEST_MATRIX = 4200
 _LAST_T = 45.0
 
 
-def _follow(search: Search, boost: float) -> Steps:
+def logit_system(search: Search, boost: float) -> MarginalSystem | MomentSystem | PayoffSystem:
+    """The smallest system of equations that the game's structure allows."""
     approximation, gradient = search.approximation, search.gradient
     precision, sizes = Precision.of(approximation, boost), [bids for _, bids in approximation.shapes]
-    system: Any
-    one_axis = len(approximation.game.mechanism.components) == 1
-    if (
-        isinstance(gradient, PrivateValues)
-        and approximation.independent
-        and one_axis
-        and sum(sizes) <= _LARGEST_MATRIX
-    ):
-        from soda_cli.learners.logit_marginals import (
-            MarginalSystem,
-        )  # brings scipy.linalg, which is slow to load
+    if isinstance(gradient, PrivateValues) and approximation.independent:
+        if len(approximation.game.mechanism.components) == 1 and sum(sizes) <= _LARGEST_MATRIX:
+            return MarginalSystem(gradient, sizes, precision)
+        if approximation.linear and not boost:
+            return MomentSystem(gradient, precision, search.check_time)
+    return PayoffSystem(approximation, gradient, precision, search.check_time)
 
-        system = MarginalSystem(gradient, sizes, precision)
-    else:
-        system = PayoffSystem(approximation, gradient, precision, search.check_time)
+
+def _follow(search: Search, boost: float) -> Steps:
+    approximation, gradient, system = search.approximation, search.gradient, logit_system(search, boost)
     curve = Curve(system, np.append(system.start, 0.0))
     for point in curve:
         if curve.z[-1] > _LAST_T:
@@ -51,5 +47,5 @@ def _follow(search: Search, boost: float) -> Steps:
 def logit_attempts(search: Search) -> list[Attempt]:
     """Paths that differ in their boosts meet different folds, so one often passes where another crawls."""
     return [
-        Attempt("logit_path", _follow(search, boost), 200) for boost in boost_shares(search.approximation)
+        Attempt("logit_path", _follow(search, boost), 100) for boost in boost_shares(search.approximation)
     ]

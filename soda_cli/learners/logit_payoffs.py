@@ -38,6 +38,7 @@ class PayoffSystem:
             precision,
             check,
         )
+        self.offsets = approximation.logit_offsets
         self.cuts = np.cumsum([types * bids for types, bids in approximation.shapes])[:-1]
         # In these units the arc length counts a typical change of utility, whatever the grid's size.
         self.units = approximation.payoff_scales * np.sqrt(approximation.size) / 16
@@ -57,8 +58,10 @@ class PayoffSystem:
 
     def evaluate(self, z: Array) -> Point:
         precisions = self._scaled_precision(z[-1])
-        roles = enumerate(zip(precisions, self._split(z[:-1]), strict=True))
-        strategies = [softmax(p * x + self.approximation.logit_offsets(role)) for role, (p, x) in roles]
+        strategies = [
+            softmax(p * x + own)
+            for p, x, own in zip(precisions, self._split(z[:-1]), self.offsets, strict=True)
+        ]
         residual = z[:-1] - self._joined(self.gradient(strategies))
         error = 0.0
         for strategy, p, part, types in zip(

@@ -174,7 +174,7 @@ def test_help_list_and_version_describe_the_product(soda):
             "frank_wolfe",
             "figure_risk",
             "tullock(r=1)",
-            "crra(rho=0.5)",
+            "crra(rho=0.5, wealth)",
             "empirical(file",
         )
     )

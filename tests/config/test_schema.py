@@ -28,7 +28,7 @@ from soda_cli.learners.rules import RULES
         ("fpsb", {"bidders.all.utility": "roi"}, "roi divides by the price"),
         ("fpsb", {"bidders.all.utility": {"name": "cara", "a": 1e4}}, "per unit of money"),
         ("fpsb", {"tie_breaking": "local"}, "does not apply to first_price"),
-        ("fpsb", {"bidders.all.count": 1}, "at least 2 bidders"),
+        ("tullock", {"bidders.all.count": 1}, "at least 2 bidders"),
         ("fpsb", {"bidders.all.count": 2.5}, "whole number"),
         ("fpsb", {"bidders.all.count": 10**7}, "at most 100000"),
         ("fpsb", {"discretization.bids": 10**6}, "at most 8192"),

@@ -160,3 +160,57 @@ def test_dense_form_equals_a_loop_over_everything(correlation, utility):
         (won,) = game.mechanism.outcomes(Bids(bids, bids[[a, b], None], "all", ("all", "all"), "random"))
         expected[k] += chance * won.probability * game.roles[0].utility(value, won.payment)
     np.testing.assert_allclose(DenseGradient(approximation)([Strategy(rows)])[0][0], expected, atol=1e-12)
+
+
+WITH_OPTIONS = [
+    *({"name": name, "reserve": 0.3} for name in ("first_price", "second_price", "third_price", "all_pay")),
+    *({"name": name, "reserve": 0.9} for name in ("procurement", "reverse_second_price")),
+    {"name": "second_price"},
+]
+
+
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize(
+    "rules",
+    [{}, {"entry_fee": 0.05}, {"bid_step": 0.25, "entry_fee": 0.1}, {"bid_list": [0.3, 0.5, 0.6, 0.75]}],
+    ids=str,
+)
+@pytest.mark.parametrize("mechanism", WITH_OPTIONS, ids=name_of)
+def test_single_item_options(mechanism, rules, ties):
+    roles = {
+        "a": {"count": 2, "participation": 0.7, "utility": {"name": "log", "wealth": 2}},
+        "b": {"preference": 0.25, "tie_priority": 1, "utility": CRRA},
+        "c": {"prior": uniform(0, 1.2), "tie_priority": -1},
+    }
+    assert_structured_equals_dense(make_game(mechanism | rules, roles, 3, 5, ties))
+    if name_of(mechanism) != "third_price":
+        for some in ("bc", "b", "a"):
+            assert_structured_equals_dense(
+                make_game(mechanism | rules, {k: roles[k] for k in some}, 3, 5, ties)
+            )
+
+
+@pytest.mark.parametrize(
+    "mechanism",
+    [*SINGLE_ITEM, "reverse_second_price", {"name": "first_price", "entry_fee": 0.1}],
+    ids=name_of,
+)
+def test_averaged_signals(mechanism):
+    average = {"name": "signal_average", "own_weight": 0.7}
+    for roles in (
+        {"a": {"count": 2}, "b": {"prior": uniform(0.5, 2)}},
+        {"a": {"count": 2}},
+        {"a": {}, "b": {"prior": uniform(0, 2)}},
+    ):
+        if name_of(mechanism) != "third_price" or len(roles) + ("count" in roles["a"]) == 3:
+            assert_structured_equals_dense(make_game(mechanism, roles, 3, 5, correlation=average))
+
+
+@pytest.mark.parametrize("correlation", CORRELATIONS[1:], ids=name_of)
+def test_options_with_correlated_types(correlation):
+    rule = {"name": "second_price", "entry_fee": 0.05, "bid_step": 0.4}
+    for roles in (
+        {"a": {"preference": 0.25}, "b": {"tie_priority": 1}},
+        {"a": {"count": 3, "preference": 0.1}},
+    ):
+        assert_structured_equals_dense(make_game(rule, roles, 4, 5, correlation=correlation))

@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from helpers import PAPER_GAMES, ROOT, discrete, make_game, random_strategies, uniform, with_reserve
+from helpers import (
+    PAPER_GAMES,
+    ROOT,
+    discrete,
+    make_game,
+    random_strategies,
+    solve_on_grid,
+    uniform,
+    with_reserve,
+)
 
 import soda_cli
 from soda_cli.arrays import midpoints
@@ -64,7 +73,8 @@ def test_default_grids_are_spent_where_bids_fall(prior, name):
     result = soda_cli.solve(make_game(name, prior=prior))
     played = result.strategies["all.prior"] @ result.strategies["all.strategy"][0]
     assert (played > 0.003).sum() >= 32 and played.max() < 0.1
-    assert result.runs.utility_loss[0] < 0.002 and not result.warnings
+    assert result.runs.utility_loss[0] < 0.002
+    assert ["tail" in warning for warning in result.warnings] == [True] * (prior["name"] == "lognormal")
 
 
 def test_a_crowd_gets_its_grid_where_winners_are():
@@ -117,11 +127,11 @@ def test_revenue_equivalence_holds_on_values_from_a_file(name):
     [
         (with_reserve("first_price", 0.5), {}),
         (with_reserve("first_price", 99.5), {}),
-        ("first_price", {"weak": {}}),
+        ("first_price", {"weak": {"prior": "uniform"}}),
     ],
 )
 def test_bidders_cannot_collude_in_a_gap_of_the_grid(mechanism, others):
-    result = soda_cli.solve(
+    result = solve_on_grid(
         make_game(mechanism, {"strong": {"count": 3, "prior": uniform(100, 101)}, **others})
     )
     assert result.runs.revenue[0] == pytest.approx(100.5, abs=0.01) and not result.warnings

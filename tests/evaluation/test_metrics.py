@@ -60,7 +60,13 @@ def test_metrics_of_a_constant_bid_by_hand():
     )
     spread = 0.5 / 12**0.5
     expected = {"revenue": 0.25, "efficiency": 0.75, "utility_loss": 0.25, "l2": spread, "l2_pure": spread}
-    expected |= {"win_probability": 0.5, "sale_probability": 1, "epsilon": np.nan, "revenue_error": np.nan}
+    expected |= {
+        "win_probability": 0.5,
+        "sale_probability": 1,
+        "buyer_cost": np.nan,
+        "epsilon": np.nan,
+        "revenue_error": np.nan,
+    }
     assert asdict(metrics) == pytest.approx(expected, abs=1e-4, nan_ok=True)
 
 

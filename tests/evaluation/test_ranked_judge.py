@@ -10,7 +10,6 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.ranked import best_columns
 from soda_cli.evaluation.verification import deviations, outcomes, with_bounds
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.mechanisms.base import Bids
 
 ROLES = {"a": {"count": 2}, "b": {"prior": uniform(0, 2)}}
 RULES = [
@@ -41,9 +40,7 @@ def test_it_agrees_with_the_ex_post_rule_and_the_fine_grids(rule, rising):
         np.mean(chance * payment)
         for seat, role in enumerate(game.seats)
         for chance, _, payment in game.mechanism.outcomes(
-            Bids(
-                bids[seat], np.delete(bids, seat, 0), game.roles[role].name, game.rival_names(role), "random"
-            )
+            game.bids(role, bids[seat], np.delete(bids, seat, 0), "random")
         )
     )
     assert outcomes(coarse, profile).revenue == pytest.approx(abs(paid), abs=3e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import PAPER_GAMES, make_game, solve_on_grid, uniform, with_reserve
-from random_games import random_game
+from random_games import benchmark_game, random_game
 
 import soda_cli
 from soda_cli.discrete.approximation import Approximation
@@ -9,6 +9,8 @@ from soda_cli.discrete.gradient import make_gradient
 from soda_cli.learners.logit_marginals import MarginalSystem
 from soda_cli.learners.logit_payoffs import PayoffSystem, gmres
 from soda_cli.learners.precision import Precision
+from soda_cli.learners.proximal import proximal_steps
+from soda_cli.learners.search import Attempt, Search
 
 
 @pytest.mark.parametrize("name", [*PAPER_GAMES, "fpsb_asymmetric"])
@@ -123,3 +125,21 @@ def test_gmres_equals_a_direct_solve():
 def test_the_path_passes_where_bidders_may_share_their_value(bidders):
     game = make_game("first_price", bidders, 12, 24, correlation={"name": "bernoulli_weights", "gamma": 0.5})
     assert solve_on_grid(game, "logit_path").converged
+
+
+@pytest.mark.parametrize(
+    "seed", [23, 101, 80], ids=["known all pay", "linked first price", "unlike third price"]
+)
+def test_implicit_steps_pass_where_the_path_crawls(seed):
+    approximation = Approximation.of(
+        soda_cli.load_game(benchmark_game(seed)[1], {"discretization.types": 24, "discretization.bids": 24})
+    )
+    search = Search(approximation, make_gradient(approximation), 1e-4, 600, lambda done, loss: None, 400)
+    run = search.run(lambda own: [Attempt("proximal", proximal_steps(own, 30.0 * (seed == 23)), 400)], 0)
+    assert run.losses.max() < 1e-4
+
+
+def test_the_path_in_moments_solves_a_widely_spread_split_award_as_the_plain_one_does():
+    game = make_game("split_award", types=4, bids=10, prior=uniform(1, 3))
+    fast, plain = (solve_on_grid(game, "logit_path", gradient=form).runs for form in ("auto", "dense"))
+    assert fast.converged[0] and fast.revenue[0] == pytest.approx(plain.revenue[0], rel=2e-3)
