@@ -8,6 +8,9 @@ from soda_cli.version import __version__
 
 if TYPE_CHECKING:
     from soda_cli.api import load_game, load_result, solve, verify
+    from soda_cli.decisions.estimate import Estimate, estimate
+    from soda_cli.decisions.optimize import Optimum, optimize
+    from soda_cli.decisions.study import Comparison, compare
     from soda_cli.model.game import Game
     from soda_cli.model.mechanisms.base import Bids, Mechanism, Outcome
     from soda_cli.results.result import Result
@@ -15,26 +18,39 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bids",
+    "Comparison",
+    "Estimate",
     "Game",
     "InputError",
     "Mechanism",
+    "Optimum",
     "Outcome",
     "Result",
     "Verdict",
     "__version__",
+    "compare",
+    "estimate",
     "load_game",
     "load_result",
+    "optimize",
     "solve",
     "verify",
 ]
+
+_HOMES = {
+    "model.mechanisms.base": ("Bids", "Mechanism", "Outcome"),
+    "decisions.estimate": ("Estimate", "estimate"),
+    "decisions.optimize": ("Optimum", "optimize"),
+    "decisions.study": ("Comparison", "compare"),
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imports on first use, so that `soda --help` does not wait for NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'soda_cli' has no attribute {name!r}")
-    in_model = name in ("Bids", "Mechanism", "Outcome")
-    return getattr(import_module("soda_cli.model.mechanisms.base" if in_model else "soda_cli.api"), name)
+    module = next((module for module, names in _HOMES.items() if name in names), "api")
+    return getattr(import_module(f"soda_cli.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -36,9 +36,23 @@ def data_notes(game: Game) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def unidentified(game: Game) -> str:
+    return (
+        f"the bids were made under a reserve of {game.observed_reserve:.6g}, "
+        "so figures at a looser one are not identified: "
+        "they rest on a stand-in for the bidders who stayed out."
+    )
+
+
 def about_game(game: Game, utilities: Sequence[float]) -> list[str]:
     """Where the game that was solved may not be the one that was meant. `utilities` are by role."""
     warnings = [f"{prior.file}: {doubt}" for prior in _samples(game) for doubt in prior.sample.doubts]
+    if (
+        game.observed_reserve
+        and game.mechanism.lowest_offer(game.roles[0].name)
+        < (-1 if game.procures else 1) * game.observed_reserve
+    ):
+        warnings.append(unidentified(game))
     stated = [role.prior.support[1] for role in game.roles if role.states_prior] or [
         max(game.mechanism.reserve or 0, 1)
     ]

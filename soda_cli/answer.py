@@ -49,20 +49,33 @@ def total_gain(game: Game, found: list[Deviation]) -> float:
     return sum(role.count * own.epsilon for role, own in zip(game.roles, found, strict=True))
 
 
-def continuous_answer(approximation: Approximation, seconds: float) -> Answer | None:
-    """None where no method applies or ends, and where the bids would leave a range or a budget."""
+def continuous_answer(approximation: Approximation, seconds: float, rough: bool = False) -> Answer | None:
+    """None where no method applies or ends, and where the bids would leave a range or a budget.
+
+    A `rough` answer has an error of about 1e-4, and takes a fraction of the time.
+    """
     game = approximation.game
-    candidates = refine(game, seconds)
+    candidates = refine(game, seconds, rough)
     if not candidates or not _within_limits(game, profile := candidates[-1]):
         return None
-    found, figures = deviations(approximation, profile, thorough=False), outcomes(approximation, profile)
+    found, figures = (
+        deviations(approximation, profile, thorough=False, rough=rough),
+        outcomes(approximation, profile, careful=not rough, rough=rough),
+    )
     if len(candidates) == 1:
         change = _UNCHECKED_ERROR * abs(figures.revenue)
     elif candidates[-2] is profile:
         change = 0.0
     else:
-        change = abs(figures.revenue - outcomes(approximation, candidates[-2], careful=False).revenue)
-    error = change + figures.error + total_gain(game, found) + _TABLE_ERROR * abs(figures.revenue)
+        change = abs(
+            figures.revenue - outcomes(approximation, candidates[-2], careful=False, rough=rough).revenue
+        )
+    error = (
+        change
+        + figures.error
+        + total_gain(game, found)
+        + _TABLE_ERROR * (10 if rough else 1) * abs(figures.revenue)
+    )
     return Answer(profile, figures, found, error) if np.isfinite(error) else None
 
 

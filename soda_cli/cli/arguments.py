@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice, product
 from math import prod
@@ -36,6 +37,15 @@ class Arguments:
             key: _unquoted(self.overrides.pop(key) or "") or None for key in keys if key in self.overrides
         }
 
+    def require_no_more(self, keys: Sequence[str], launches: bool = False) -> None:
+        """Refuses what a command has not taken."""
+        for key in self.overrides:
+            raise unknown("key", key, [*keys, "out", "plot", "overwrite"])
+        for word in self.words:
+            raise InputError(f"{shown(word)} is not KEY=VALUE. Write, for example, {keys[0]}={word}.")
+        if self.multirun or self.show_config or (self.hydra and not launches):
+            raise InputError("-m, --cfg and launchers do not apply to this command. Remove them.")
+
     def combinations(self) -> tuple[list[dict[str, Any]], list[str]]:
         """Every combination of the overrides' values, and the keys that have several."""
         values = {key: self._values(key, text) for key, text in self.overrides.items()}
@@ -59,14 +69,22 @@ class Arguments:
                 or os.path.isfile(_unquoted(text))
             ):
                 return [_unquoted(text)]
-            return [
-                _unquoted(item.strip()) for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", text)
-            ] or [""]
+            return listed(text) or [""]
         return _parsed(key, text)
 
 
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def listed(text: str) -> list[str]:
+    """The items of [a,b] or a,b as text. Quotes keep a comma."""
+    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return [
+        _unquoted(item.strip())
+        for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner)
+        if item.strip()
+    ]
 
 
 def _parsed(key: str, text: str) -> list[Any]:

@@ -1,20 +1,18 @@
 """A job of a sweep: its identity, and doing it in whichever process the launcher picks."""
 
-import hashlib
 import json
 import traceback
-from dataclasses import asdict, dataclass
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from soda_cli.cli.compose import Config
-from soda_cli.config.plugins import plugin_source
 from soda_cli.config.settings import Settings
 from soda_cli.errors import InputError
 from soda_cli.model.game import Game
 from soda_cli.results import folder
 from soda_cli.results.files import safe_name, write_files
+from soda_cli.results.fingerprint import fingerprint
 from soda_cli.solver import discretize, solve_game
 
 ERROR_FILE = "error.txt"
@@ -38,12 +36,10 @@ class Job:
             * len(settings.seeds)
             * (1000 if settings.deterministic else min(settings.iterations, 1000))
         )
-        return cls(
-            folder_name(labels, _fingerprint(game, settings, config.plugins, plot)), config, plot, cost
-        )
+        return cls(folder_name(labels, fingerprint(game, settings, config.plugins, plot)), config, plot, cost)
 
-    def as_json(self) -> bytes:
-        return json.dumps(asdict(self)).encode()
+    def finished(self, out: Path) -> bool:
+        return folder.is_complete(out / self.name)
 
 
 def folder_name(labels: dict[str, Any], suffix: str) -> str:
@@ -51,35 +47,31 @@ def folder_name(labels: dict[str, Any], suffix: str) -> str:
     return f"{safe_name(','.join(words)) or 'job'}_{suffix}"
 
 
-@cache
-def _code_digest() -> bytes:
-    sources = sorted(Path(__file__).resolve().parent.parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
-
-
-def _fingerprint(game: Game, settings: Settings, plugins: list[str], plot: bool) -> str:
-    """Covers the resolved config, its data (by content), the plugins and soda's own code."""
-    parts = [folder.config_files(game, settings)["config.yaml"], bytes([plot]), _code_digest()]
-    parts += [plugin_source(Path(plugin)).encode() for plugin in plugins]
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
-
-
 def record_error(place: Path, message: str) -> None:
     write_files(place, {ERROR_FILE: message.encode(errors="replace")})
+
+
+def _solve(config: Config, place: Path, plot: bool) -> None:
+    game, settings = config.build()
+    if not place.name.endswith(fingerprint(game, settings, config.plugins, plot)):
+        raise InputError("an input file, or soda itself, changed while the sweep ran. Run it again.")
+    solution = solve_game(game, settings)
+    if solution.warnings:
+        write_files(place, {WARNINGS_FILE: "\n".join([*solution.warnings, ""]).encode()})
+    folder.save(solution, place, plot, overwrite=True)
 
 
 def execute(out: str, queue: str, launch: Any) -> None:
     """Does the job that `launch.job` names. A failure goes to its folder, where no launcher loses it."""
     data = json.loads(Path(queue, f"{launch.job}.json").read_bytes())
-    config, place = Config(**data["config"]), Path(out, data["name"])
+    place = Path(out, data["name"])
     try:
-        game, settings = config.build()
-        if not place.name.endswith(_fingerprint(game, settings, config.plugins, data["plot"])):
-            raise InputError("an input file, or soda itself, changed while the sweep ran. Run it again.")
-        solution = solve_game(game, settings)
-        if solution.warnings:
-            write_files(place, {WARNINGS_FILE: "\n".join([*solution.warnings, ""]).encode()})
-        folder.save(solution, place, data["plot"], overwrite=True)
+        if "work" in data:
+            from soda_cli.decisions.tasks import perform
+
+            perform(data["work"], place)
+        else:
+            _solve(Config(**data["config"]), place, data["plot"])
     except InputError as error:
         record_error(place, f"{error}\n")
     except Exception:

@@ -1,12 +1,15 @@
 """Handing jobs to a Hydra launcher, and watching their folders."""
 
+import json
 import shutil
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any, ClassVar, Protocol
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
@@ -16,11 +19,25 @@ from hydra.types import HydraContext
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.compose import hydra_config, quoted
-from soda_cli.cli.jobs import ERROR_FILE, Job, execute, record_error
+from soda_cli.cli.jobs import ERROR_FILE, execute, record_error
 from soda_cli.cli.workers import tied_workers
 from soda_cli.errors import InputError
 from soda_cli.results.files import write_files
 from soda_cli.results.folder import is_complete
+
+
+class Launchable(Protocol):
+    """A dataclass that `execute` can read back."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def cost(self) -> float: ...
+
+    def finished(self, out: Path) -> bool: ...
 
 
 def check_launcher(arguments: Arguments) -> None:
@@ -34,17 +51,17 @@ def check_launcher(arguments: Arguments) -> None:
             pass
 
 
-def _ended(out: Path, job: Job) -> bool:
-    return is_complete(out / job.name) or (out / job.name / ERROR_FILE).exists()
+def _ended(out: Path, job: Launchable) -> bool:
+    return job.finished(out) or (out / job.name / ERROR_FILE).exists()
 
 
 @contextmanager
-def _watched(out: Path, pending: list[Job], total: int) -> Iterator[None]:
+def _watched(out: Path, pending: list[Launchable], total: int, label: str) -> Iterator[None]:
     """One progress bar for any launcher: a job has ended when its folder says so."""
     stop = threading.Event()
-    with screen.progress_bar("sweep", total, "jobs", total - len(pending)) as bar:
+    with screen.progress_bar(label, total, "jobs", total - len(pending)) as bar:
 
-        def watch(waiting: list[Job]) -> None:
+        def watch(waiting: list[Launchable]) -> None:
             stopped = False
             while not stopped:
                 stopped = stop.wait(0.2 + len(waiting) / 500)
@@ -60,10 +77,10 @@ def _watched(out: Path, pending: list[Job], total: int) -> Iterator[None]:
             thread.join()
 
 
-def launch(jobs: Sequence[Job], out: Path, arguments: Arguments) -> None:
+def launch(jobs: Sequence[Launchable], out: Path, arguments: Arguments, label: str = "sweep") -> None:
     """Afterwards every job's folder holds a result or an error. Jobs that had a result are skipped."""
     distinct = {job.name: job for job in jobs}.values()
-    pending = sorted((job for job in distinct if not is_complete(out / job.name)), key=lambda job: -job.cost)
+    pending = sorted((job for job in distinct if not job.finished(out)), key=lambda job: -job.cost)
     if len(pending) < len(distinct):
         screen.note(
             f"Skipping {len(distinct) - len(pending)} of {len(distinct)} jobs: they are already finished."
@@ -77,8 +94,10 @@ def launch(jobs: Sequence[Job], out: Path, arguments: Arguments) -> None:
     logs.mkdir(parents=True, exist_ok=True)
     queue = Path(tempfile.mkdtemp(prefix="queue_", dir=logs))
     try:
-        write_files(queue, {f"{index}.json": job.as_json() for index, job in enumerate(pending)})
-        with _watched(out, pending, len(distinct)):
+        write_files(
+            queue, {f"{index}.json": json.dumps(asdict(job)).encode() for index, job in enumerate(pending)}
+        )
+        with _watched(out, pending, len(distinct), label):
             _run(pending, out, queue, arguments)
     finally:
         shutil.rmtree(queue, ignore_errors=True)
@@ -86,7 +105,7 @@ def launch(jobs: Sequence[Job], out: Path, arguments: Arguments) -> None:
             logs.rmdir()  # unless the launcher keeps logs there
 
 
-def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> None:
+def _run(pending: list[Launchable], out: Path, queue: Path, arguments: Arguments) -> None:
     overrides = [*arguments.hydra, f"hydra.sweep.dir={quoted(queue.parent)}"]
     with hydra_config("launch", overrides, arguments.config_dir) as config:
         launcher = Plugins.instance().instantiate_launcher(
@@ -116,7 +135,7 @@ def _run(pending: list[Job], out: Path, queue: Path, arguments: Arguments) -> No
             attempt(list(range(len(pending))))
 
 
-def report_failures(out: Path, names: Sequence[str]) -> int:
+def report_failures(out: Path, names: Sequence[str], total: int = 0) -> int:
     """Names each job that left an error, and counts them."""
     errors = [out / name / ERROR_FILE for name in dict.fromkeys(names) if not is_complete(out / name)]
     for path in errors[:20]:
@@ -124,6 +143,7 @@ def report_failures(out: Path, names: Sequence[str]) -> int:
         screen.note(f"soda: a job failed: {last} (see {path})")
     if errors:
         screen.note(
-            f"soda: {len(errors)} of {len(set(names))} jobs failed. The same command and out redo only those."
+            f"soda: {len(errors)} of {total or len(set(names))} jobs failed. "
+            "The same command and out redo only those."
         )
     return len(errors)

@@ -13,6 +13,9 @@ soda finds Bayes-Nash equilibria of auctions and contests.
 
 usage: soda COMMAND [KEY=VALUE ...]
 
+  estimate   turn a table of past bids into a game file
+  optimize   find the best reserve, fee, preference or other number
+  compare    solve scenarios, and report each one's change from a baseline
   run        solve a game, or with -m a sweep of games
   verify     estimate how far a strategy is from an equilibrium of the continuous game
   list       show games, learners, experiments, mechanisms, priors and utilities
@@ -51,6 +54,44 @@ Solves a game, prints a summary and writes a result folder.
   --plugin FILE.py     load your own mechanisms from this Python file
   --config-dir DIR     also take games, learners and launchers from DIR/game, DIR/learner, ...
   --cfg                print the resolved config and stop
+""",
+    "estimate": """\
+usage: soda estimate bids=FILE auction=COLUMN bid=COLUMN [KEY=VALUE ...]
+
+Estimates values from a CSV or xlsx file with a row for each bid. Writes game.yaml, values.csv and fit.png.
+
+  group=COLUMN           sorts bidders into roles
+  covariates=[A,B]       columns that describe an auction, such as its size
+  labels=[C]             covariates whose numbers are codes
+  format=first_price|procurement|second_price|reverse_second_price
+  reserve=COLUMN|NUMBER  a binding reserve
+  hidden_factor=auto|true|false   something that an auction's bidders know and the table lacks
+  decimal=point|comma  sheet=NAME  out=DIR  plot=true|false  overwrite=true|false
+""",
+    "optimize": """\
+usage: soda optimize game=NAME|FILE over=game.KEY [game.KEY=VALUE ...] [KEY=VALUE ...]
+
+Finds the best value of one numeric key. Writes optimum.csv, curve.csv and curve.png.
+
+  range=[LOW,HIGH]       by default derived from the game
+  objective=revenue|buyer_cost|efficiency   by default revenue, or buyer_cost in procurement
+  seller_value=0         what the seller keeps if nothing is sold
+  out=DIR  plot=true|false  overwrite=true|false  --plugin FILE.py
+""",
+    "compare": """\
+usage: soda compare scenarios=FILE.yaml [KEY=VALUE ...]
+
+Writes a result folder for each scenario, comparison.csv and report.html. Run it again to resume.
+
+  game: fit/game.yaml
+  scenarios:                # the first is the baseline
+    today: {}
+    second price: {mechanism.name: second_price}
+    best reserve: {optimize: mechanism.reserve}
+    merger: {merge: [large, large]}
+
+  bootstrap=50 seed=0    draws of whole auctions, for a game from `soda estimate`
+  out=DIR  plot=true|false  overwrite=true|false  hydra/launcher=NAME  --plugin FILE.py
 """,
     "verify": """\
 usage: soda verify RESULT_FOLDER [out=DIR]

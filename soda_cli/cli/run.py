@@ -1,5 +1,6 @@
 """`soda run`: one game, or with -m a sweep."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from soda_cli.advice import data_notes
@@ -18,6 +19,13 @@ from soda_cli.solver import discretize, solve_game
 
 def take_output(arguments: Arguments) -> Output:
     return Output(**schema.arguments(Output, arguments.take("out", "plot", "overwrite"), "", {}))
+
+
+def checked_out(output: Output, files: Sequence[str]) -> Path | None:
+    """The folder that was asked for, once it is known that these files can be written there."""
+    out = Path(output.out).expanduser() if output.out else None
+    require_free(out or Path("outputs"), files if out else (), output.overwrite)
+    return out
 
 
 def main(argv: list[str]) -> int:
@@ -47,8 +55,7 @@ def main(argv: list[str]) -> int:
 def _single(config: Config, output: Output) -> None:
     game, settings = config.build()
     discretize(game, settings)
-    out = Path(output.out).expanduser() if output.out else None
-    require_free(out or Path("outputs"), folder.FILES + folder.DERIVED if out else (), output.overwrite)
+    out = checked_out(output, folder.FILES + folder.DERIVED)
     for message in data_notes(game):
         screen.note(message)
     with screen.progress_bar(game.name, len(settings.seeds), "runs") as bar:
@@ -61,14 +68,12 @@ def _single(config: Config, output: Output) -> None:
     out = out or new_folder(game.name)
     folder.save(solution, out, output.plot is not False, output.overwrite)
     _report(solution)
-    print(f"Result: {out}", flush=True)
     warnings = list(solution.warnings)
     if output.plot is not False:
         from soda_cli.results.drawing import missing_font
 
         warnings += missing_font([game.name, *(role.name for role in game.roles)])
-    for warning in warnings:
-        screen.note(f"warning: {warning}")
+    screen.conclude(out, warnings)
 
 
 def _report(solution: Solution) -> None:

@@ -66,7 +66,7 @@ def to_error(value: float, error: float) -> Figure:
     return Figure(f"{value:.{size - place}e}")
 
 
-def _summary_row(row: Mapping[str, Any]) -> dict[str, Any]:
+def _summary_row(row: Mapping[str, Any], can_fail: bool) -> dict[str, Any]:
     means = {
         name.removesuffix("_mean"): float(value) for name, value in row.items() if name.endswith("_mean")
     }
@@ -84,23 +84,26 @@ def _summary_row(row: Mapping[str, Any]) -> dict[str, Any]:
         "win_probability": to_error(means["win_probability"], 10 * share * means["win_probability"]),
         "revenue": to_error(means["revenue"], error),
         "revenue_error": Figure(f"{error:.1e}"),
-        "buyer_cost": to_error(means["buyer_cost"], share * means["buyer_cost"])
-        if means.get("buyer_cost", math.nan) != means["revenue"]
-        else math.nan,
+        "buyer_cost": to_error(means["buyer_cost"], share * means["buyer_cost"]) if can_fail else math.nan,
         "efficiency": to_error(means["efficiency"], max(share, 1e-5)),
-        "sale_probability": to_error(means["sale_probability"], share)
-        if means["sale_probability"] < 1 - 1e-6
-        else math.nan,
+        "sale_probability": to_error(means["sale_probability"], share) if can_fail else math.nan,
     }
 
 
 def print_summary(summary: Rows, keys: Sequence[str] = ()) -> None:
     """The means over the runs. Figures that have an error estimate show no more digits than it leaves."""
+    can_fail = any(row.get("sale_probability_mean", 1) < 1 - 1e-6 for row in summary)
     print_table(
         [
             {key.removeprefix("game."): row[key] for key in keys}
             | {"role": row["role"], "converged": f"{row['converged_runs']}/{row['runs']}"}
-            | _summary_row(row)
+            | _summary_row(row, can_fail)
             for row in summary
         ]
     )
+
+
+def conclude(result: object, warnings: Sequence[str]) -> None:
+    print(f"Result: {result}", flush=True)
+    for warning in warnings:
+        note(f"warning: {warning}")

@@ -27,7 +27,7 @@ Climb = tuple[Array, Array, float]
 
 
 def solve_own_price(
-    bidders: Sequence[Bidder], prizes: tuple[float, ...], reserve: float, deadline: float
+    bidders: Sequence[Bidder], prizes: tuple[float, ...], reserve: float, deadline: float, rough: bool = False
 ) -> list[list[BidFunction]]:
     """By resolution, the finest last, each bidder's bid function."""
     end = lower_end(bidders, reserve)
@@ -43,11 +43,14 @@ def solve_own_price(
         found, dust = [flat, flat], 0.0
     elif len(curves) == 1:
         found, dust = (
-            [[_alike(*next(iter(curves.items())), prizes, end, density)] for density in (2000, 4000)],
+            [
+                [_alike(*next(iter(curves.items())), prizes, end, density)]
+                for density in ((200, 400) if rough else (2000, 4000))
+            ],
             0.0,
         )
     else:
-        found, dust = _unlike(curves, prizes, end, deadline), 1e-7 / rivals
+        found, dust = _unlike(curves, prizes, end, deadline, rough), 1e-7 / rivals
 
     # A type that just breaks even at the lowest offer bids it, so those who gain must bid a hair more.
     scale = max(bidder.support[1] - start for bidder, start in starts.items())
@@ -81,7 +84,7 @@ def _alike(bidder: Bidder, curve: TypeCurve, prizes: tuple[float, ...], end: Low
 
 
 def _unlike(
-    curves: dict[Bidder, TypeCurve], prizes: tuple[float, ...], end: LowerEnd, deadline: float
+    curves: dict[Bidder, TypeCurve], prizes: tuple[float, ...], end: LowerEnd, deadline: float, rough: bool
 ) -> list[list[Climb]]:
     from soda_cli.continuous.ladder import Contest
     from soda_cli.continuous.unlike_bidders import solve_ladders  # brings scipy.linalg, which is slow to load
@@ -96,7 +99,7 @@ def _unlike(
     )
     for holder in (*lone[:1], None, *lone[1:4]):
         contest = Contest(bidders, tuple(curves.values()), replace(end, holder=holder), scale, prizes)
-        found = [_climbs(contest, ladder) for ladder in solve_ladders(contest, deadline)]
+        found = [_climbs(contest, ladder) for ladder in solve_ladders(contest, deadline, rough)]
         if found and (holder is None or found[-1][holder][2] <= found[-1][holder][0][0] + 1e-6):
             return found
     return []

@@ -19,7 +19,7 @@ from soda_cli.model.game import Game, Role
 from soda_cli.model.structures import Coalition, Lottery, PostedOffer, Ranked
 
 
-def refine(game: Game, seconds: float) -> list[Profile]:
+def refine(game: Game, seconds: float, rough: bool = False) -> list[Profile]:
     """Candidate equilibria at rising resolution, for a judge to accept.
 
     Empty where no method applies or ends.
@@ -35,7 +35,7 @@ def refine(game: Game, seconds: float) -> list[Profile]:
             bidders, kinds = bidders_of(game, rule)
             return [
                 tuple(found[kind] for kind in kinds)
-                for found in _ranked(game, rule, bidders, kinds, deadline)
+                for found in _ranked(game, rule, bidders, kinds, deadline, rough)
             ]
         if isinstance(rule, Coalition):
             return _coalition(game, rule, deadline)
@@ -49,7 +49,7 @@ def _truthful(game: Game, role: Role) -> BidFunction:
 
 
 def _ranked(
-    game: Game, rule: Ranked, bidders: list[Bidder], kinds: list[int], deadline: float
+    game: Game, rule: Ranked, bidders: list[Bidder], kinds: list[int], deadline: float, rough: bool
 ) -> list[list[BidFunction]]:
     """By resolution, each kind's bids."""
     first, reserve, correlation = (
@@ -76,7 +76,7 @@ def _ranked(
         )
     if rule.price_rank == 1:
         return (
-            solve_own_price(bidders, rule.prizes, reserve, deadline)
+            solve_own_price(bidders, rule.prizes, reserve, deadline, rough)
             if neutral or len(rule.prizes) == 1
             else []
         )

@@ -21,6 +21,7 @@ _STAGES = (
 """A barrier to descend to, and the roughness to which the ladder is then refined."""
 _LAST_BARRIER = 1e-9
 _MOST_STEPS = 2000
+_ROUGH_STEPS = 220
 _MOST_ENTRIES = 500_000
 """Of steps times bidders squared. Many roles get fewer steps, which bounds time and memory."""
 
@@ -61,10 +62,10 @@ def _finer(newton: Newton, ladder: Ladder, barrier: float, pieces: Array) -> tup
     return None
 
 
-def _follow(newton: Newton, ladder: Ladder, barrier: float) -> tuple[Ladder, float]:
+def _follow(newton: Newton, ladder: Ladder, barrier: float, rough: bool) -> tuple[Ladder, float]:
     """Lowers the barrier and refines the ladder in turns. It gives up where the path of solutions folds."""
-    most = min(_MOST_STEPS, _MOST_ENTRIES // (len(newton.counts) + 1) ** 2 + 100)
-    for goal, tolerance in _STAGES:
+    most = min(_ROUGH_STEPS if rough else _MOST_STEPS, _MOST_ENTRIES // (len(newton.counts) + 1) ** 2 + 100)
+    for goal, tolerance in _STAGES[: 4 if rough else None]:
         ladder, barrier = newton.descend(ladder, barrier, goal)
         if barrier > np.clip(100 * goal, 1e-3, 0.02):
             break
@@ -79,20 +80,21 @@ def _follow(newton: Newton, ladder: Ladder, barrier: float) -> tuple[Ladder, flo
 def _finished(newton: Newton, ladder: Ladder, barrier: float, goal: float) -> tuple[Ladder, bool]:
     """The solution, and whether its barrier got too low to bias revenue."""
     ladder, barrier = newton.descend(ladder, barrier, goal)
-    return newton.centre(ladder, barrier, 6, accuracy=1e-2) or ladder, barrier < 1e-7
+    return newton.centre(ladder, barrier, 6, accuracy=1e-2) or ladder, barrier < min(400 * goal, 1e-5)
 
 
-def solve_ladders(contest: Contest, deadline: float) -> list[Ladder]:
+def solve_ladders(contest: Contest, deadline: float, rough: bool = False) -> list[Ladder]:
     """The solution on a ladder, and on one with half its steps' width; the better one last, or one alone."""
     newton = Newton(contest, deadline)
     for first in _FIRST_BARRIERS:
         if (ladder := first_solution(newton, first)) is None:
             continue
-        ladder, barrier = _follow(newton, ladder, first)
+        ladder, barrier = _follow(newton, ladder, first, rough)
         if barrier < 1e-4:
-            found = [_finished(newton, ladder, barrier, _LAST_BARRIER)]
+            goal = 4e-6 if rough else _LAST_BARRIER
+            found = [_finished(newton, ladder, barrier, goal)]
             if halved := _finer(newton, ladder, barrier, np.full(len(ladder.depths) - 1, 2)):
-                found.append(_finished(newton, *halved, _LAST_BARRIER / 4))
+                found.append(_finished(newton, *halved, goal / 4))
             found.sort(key=lambda own: own[1])
             return [own for own, _ in found] if found[-1][1] else [found[0][0]]
     return []

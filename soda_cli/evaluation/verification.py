@@ -46,7 +46,9 @@ def _orderly(game: Game, rule: Ranked) -> bool:
     return plain and (not game.losing_costs or all(utility.concave for utility in utilities))
 
 
-def deviations(coarse: Approximation, profile: Sequence[Rule], thorough: bool = True) -> list[Deviation]:
+def deviations(
+    coarse: Approximation, profile: Sequence[Rule], thorough: bool = True, rough: bool = False
+) -> list[Deviation]:
     """By role, what it could gain."""
     game, rule = coarse.game, _ranked_rule(coarse.game, profile)
     if game.finite and all(isinstance(own, GridStrategy) for own in profile):
@@ -54,7 +56,7 @@ def deviations(coarse: Approximation, profile: Sequence[Rule], thorough: bool = 
         gradients = make_gradient(coarse)([Strategy(own[None]) for own in rows])
         return _from_gradients(coarse, FineGame(coarse, rows, [gradient[0] for gradient in gradients]))
     if rule is not None and _orderly(game, rule):
-        field = field_of(game, rule, profile, 2**16 if thorough else 2**14)  # type: ignore[arg-type]
+        field = field_of(game, rule, profile, 2**16 if thorough else 2**11 if rough else 2**14)  # type: ignore[arg-type]
         found = ranked_deviations(coarse, field)
     else:
         found = _from_gradients(coarse, fine_game(coarse, profile, _THOROUGH if thorough else _QUICK))
@@ -92,13 +94,13 @@ def with_bounds(game: Game, profile: Sequence[Rule], found: list[Deviation]) -> 
     return [replace(own, bound=bound) for own, bound in zip(found, bounds, strict=True)]
 
 
-def outcomes(coarse: Approximation, profile: Profile, careful: bool = True) -> Outcomes:
+def outcomes(coarse: Approximation, profile: Profile, careful: bool = True, rough: bool = False) -> Outcomes:
     """If `careful`, with the error of integration, from a second resolution."""
     game, rule = coarse.game, _ranked_rule(coarse.game, profile)
 
     def at(share: int) -> Outcomes:
         if rule is not None:
-            return ranked_outcomes(field_of(game, rule, profile, 2**15 // share))
+            return ranked_outcomes(field_of(game, rule, profile, (2**12 if rough else 2**15) // share))
         fine = fine_game(
             coarse, profile, Resolution(512 // share, 2048 // share, 4e8 / share**2, search=False)
         )

@@ -83,6 +83,11 @@ class Game:
     discretization: Discretization = parameter("the grids", Discretization())
     name: str = parameter("label in tables and plots; else the file's name", "game")
     description: str = parameter("a line for `soda list`", "")
+    observed_reserve: float | None = parameter(
+        "set by `soda estimate`: types past this reserve are unknown, so a looser one gets a warning",
+        None,
+        above=0,
+    )
     builtin: str | None = field(default=None, compare=False)
     """The built-in game that this one derives from. It only selects the paper's step sizes."""
     states_grid: bool = False

@@ -17,14 +17,17 @@ from soda_cli.errors import InputError
 Rows = Sequence[Mapping[str, Any]]
 
 
+def as_text(words: str) -> str:
+    """Marks what a spreadsheet would run as a formula."""
+    return "'" + words if words.lstrip()[:1] in tuple("=+-@") else words
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
-    if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@"):
-        return "'" + value  # a spreadsheet would run it as a formula
-    return value
+    return as_text(value) if isinstance(value, str) else value
 
 
 def csv_bytes(rows: Rows) -> bytes:

@@ -1,0 +1,1 @@
+"""From observed bids to the values behind them."""
