@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SODA := $(BIN)/soda
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous docs $(EXPERIMENTS)
+.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-estimate docs $(EXPERIMENTS)
 
 demo: setup
 	$(SODA) run game=llg_nvcg learner=soda_entropic
@@ -51,6 +51,9 @@ bench-auto: setup
 
 bench-continuous: setup
 	$(BIN)/python benchmarks/continuous.py "$(OUT)/benchmarks" $(ARGS)
+
+bench-estimate: setup
+	$(BIN)/python benchmarks/estimation.py "$(OUT)/benchmarks" $(ARGS)
 
 docs: setup
 	$(BIN)/python docs/generate.py

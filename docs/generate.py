@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import MISSING, is_dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from soda_cli.cli.listing import summary
 from soda_cli.config import csv_file, schema, workbook, yaml_file
+from soda_cli.config.bids_file import BidColumns
 from soda_cli.config.game_schema import CATALOGUE
 from soda_cli.config.settings import Learner, Output, Settings
 from soda_cli.config.sources import builtin_files
@@ -256,6 +258,11 @@ def continuous_cost() -> str:
     return table(["Game", "Refining, s", "Whole run, s", "Peak MB"], [list(row.values()) for row in rows])
 
 
+def as_measured(name: str) -> str:
+    rows = results(f"benchmarks/{name}")
+    return table([column.replace("_", " ") for column in rows[0]], (list(row.values()) for row in rows))
+
+
 def games() -> str:
     return table(
         ["Name", "Game"],
@@ -271,6 +278,11 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "game_keys": lambda: keys(
         (game.Game, ""), (game.Role, "bidders.ROLE."), (game.Discretization, "discretization.")
     ),
+    "estimate_keys": lambda: keys((BidColumns, "")),
+    **{
+        name: partial(as_measured, name)
+        for name in ("estimate_accuracy", "estimate_coverage", "estimate_commands")
+    },
     **{kind: lambda kind=kind: catalogue(kind) for kind in CATALOGUE},
     **{f.__name__: f for f in (limits, games, comparison, comparison_auto, gaussian_losses)},
     **{f.__name__: f for f in (machine, iterations, speed, auto_listed, auto_random)},

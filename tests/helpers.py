@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import soda_cli
 from soda_cli.config.game_schema import GameReader
@@ -65,3 +66,12 @@ def discrete(*values):
 def solve_on_grid(game, *learner, **settings):
     """The grid stage alone, in full."""
     return soda_cli.solve(game, *learner, refine=False, errors=False, **settings)
+
+
+def uniform_bids(counts, auctions):
+    """Made-up equilibrium bids of first-price auctions with values on U[0, 1], which are in `truth`."""
+    rng = np.random.default_rng(0)
+    sizes = rng.choice(counts, auctions)
+    names = np.repeat(np.arange(auctions), sizes)
+    values = rng.random(len(names))
+    return pd.DataFrame({"auction": names, "bid": values * (1 - 1 / sizes[names]), "truth": values})

@@ -26,8 +26,14 @@ def test_generated_blocks_are_current_and_links_lead_somewhere(page):
 def test_the_tutorial_runs_and_says_what_happens(soda):
     shutil.copytree(ROOT / "examples", "examples")
     for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        done = soda("", *shlex.split(line)[1:])
-        assert done.status == 0 and ("warning" in done.err) == ("blended" in line), line
+        done = soda(
+            "", *shlex.split(line)[1:], *["bootstrap=2", "hydra/launcher=basic"] * ("compare" in line)
+        )
+        assert done.status == 0, line
+        assert "timber" in line or ("warning" in done.err) == ("blended" in line), line
+    assert pd.read_csv("outputs/timber/fit.csv").difference.abs().max() < 0.05
+    verdicts = pd.read_csv("outputs/timber_study/comparison.csv", index_col="scenario").verdict
+    assert verdicts["one more bidder"] == "better" and verdicts["second price"] == "no clear difference"
     bids = pd.read_csv("outputs/weak_strong/bids.csv").query("0.7 < type < 0.9").groupby("role").bid.mean()
     assert bids["weak"] > bids["strong"]
     reserves = pd.read_csv("outputs/reserve/summary.csv").set_index("game.mechanism.reserve")
@@ -45,7 +51,19 @@ def test_the_python_examples_run(code, tmp_path, monkeypatch):
 
 
 def test_packages_import_only_from_those_above_them():
-    order = ["model", "continuous", "discrete", "learners", "evaluation", "config", "results", "paper", "cli"]
+    order = [
+        "model",
+        "continuous",
+        "discrete",
+        "learners",
+        "evaluation",
+        "estimation",
+        "config",
+        "results",
+        "decisions",
+        "paper",
+        "cli",
+    ]
     for index, package in enumerate(order):
         source = "".join(
             path.read_text(encoding="utf-8") for path in (ROOT / "soda_cli" / package).rglob("*.py")

@@ -60,6 +60,8 @@ def curve_figure(curve: pd.DataFrame, key: str, objective: str, best: float) -> 
     )
     axis.plot(curve.value, heights, ".-", color=colour(0))
     axis.plot(best, heights[curve.value == best].iloc[0], "o", color=colour(1), label=f"best: {best:.4g}")
+    if 0 < 20 * curve.value.min() < curve.value.max() and best < curve.value.max() / 10:
+        axis.set_xscale("log")
     axis.set(xlabel=text(key.removeprefix("game.")), ylabel=objective.replace("_", " "))
     legend(axis)
     return figure

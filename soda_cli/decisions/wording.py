@@ -4,6 +4,7 @@ import math
 
 from soda_cli.decisions.draft import Objective
 from soda_cli.decisions.scenarios import Plan
+from soda_cli.model.utilities import Quasilinear
 from soda_cli.results.files import Rows
 
 
@@ -56,6 +57,10 @@ def assumptions(plan: Plan, draws: int) -> list[str]:
         "unless a scenario changes them.",
         f"Intervals cover the solver's error{sampling}. They do not cover a wrong model.",
     ]
+    if not all(
+        isinstance(role.utility, Quasilinear) for own in plan.scenarios for role in own.draft.game().roles
+    ):
+        lines.append("For bidders who are not risk neutral, profit stands for expected utility.")
     if any("merge:" in own.changes for own in plan.scenarios):
         lines.append("A merged bidder has the best of its parties' draws, and no other gain from merging.")
     return lines

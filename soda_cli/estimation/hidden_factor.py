@@ -16,7 +16,7 @@ _POINTS = 301
 _ROUNDS = 100
 _MOST_BIDS = 100_000
 """Larger mixes are fitted on an even sample of their auctions."""
-_CHUNK = 20_000
+_CHUNK = 4000
 _BLUR = np.array([0.1065, 0.787, 0.1065])  # a normal law of half a step
 
 
@@ -40,7 +40,9 @@ class HiddenFactor:
             int
         )
         shape = self.auctions.max() + 1, len(self.cells) * _POINTS
-        self.counts = csr_array((np.ones(len(bids)), (self.auctions, self.slots)), shape=shape)
+        self.counts = csr_array(
+            (np.ones(len(bids), dtype=np.float32), (self.auctions, self.slots)), shape=shape
+        )
 
         rest, shared = (
             cells.centred(logs, np.ones(len(logs), dtype=bool)),
@@ -62,14 +64,16 @@ class HiddenFactor:
         return figures[:, self.places].reshape(-1, len(self.shifts))
 
     def _posteriors(self, counts: csr_array) -> Iterator[tuple[slice, Array]]:
-        """[auction, y], some auctions at a time."""
+        """[auction, y], some auctions at a time. Single precision halves the time."""
         logs = self._by_slot(np.log(np.column_stack([self.laws, np.zeros(len(self.laws))]) + 1e-100))
+        logs, prior = logs.astype(np.float32), np.log(self.factor + 1e-100).astype(np.float32)
         for start in range(0, counts.shape[0], _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            weights = counts[chunk] @ logs + np.log(self.factor + 1e-100)
+            weights = counts[chunk] @ logs
+            weights += prior
             weights -= weights.max(1, keepdims=True)
-            weights = np.exp(np.maximum(weights, -80, out=weights), out=weights)
-            yield chunk, weights / weights.sum(1, keepdims=True)
+            weights = np.exp(np.maximum(weights, -60, out=weights), out=weights)
+            yield chunk, np.divide(weights, weights.sum(1, keepdims=True), out=weights)
 
     def _fit(self, mix_of: Array) -> None:
         keep = np.maximum(_MOST_BIDS / len(self.bids), 1000 / np.bincount(mix_of)[mix_of])
