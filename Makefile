@@ -1,5 +1,6 @@
 # Every target sets up .venv first. Choose the interpreter with PYTHON=python3.12.
-PYTHON ?= python3
+FITS := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do $$p $(FITS) 2>/dev/null && echo $$p && break; done)
 VENV ?= .venv
 OUT ?= results
 BIN := $(VENV)/bin
@@ -14,7 +15,8 @@ demo: setup
 setup: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	@$(or $(PYTHON),false) $(FITS) || { echo "soda needs Python 3.11 or later. Name one, as in PYTHON=python3.12."; exit 1; }
+	$(BIN)/python $(FITS) 2>/dev/null && test -x $(BIN)/pip || { rm -f $(BIN)/python $(BIN)/python3*; $(PYTHON) -m venv $(VENV); }
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 

@@ -69,11 +69,11 @@ def accuracy(name: str, limits: tuple[float, ...]) -> list[Row]:
 
 
 STUDIES = {
-    "U[0,1], 3 bidders, 500 auctions": (
+    "U[0,1], 3 bidders": (
         Market({"all": uniform(0, 1)}, [(3,)]),
         {"reserve .5": {"mechanism.reserve": 0.5}, "one more bidder": {"bidders.all.count": 4}},
     ),
-    "Procurement U[1,2], 4 suppliers, 500 auctions": (
+    "Procurement U[1,2], 4 suppliers": (
         Market({"all": uniform(1, 2)}, [(4,)], {"name": "procurement"}),
         {
             "one fewer": {"bidders.all.count": 3},

@@ -170,13 +170,13 @@ def auto_listed() -> str:
         own = cell(row["setting"]).startswith(("count", "types"))
         groups.setdefault((row["game"] + f", {row['setting']}" * own, row["tol"]), []).append(row)
     return table(
-        ["Game", "`tol`", "Method", "Converged", "`l2_pure`", "Seconds"],
+        ["Game", "`tol`", "Method", "Settings converged", "`l2_pure`", "Seconds"],
         [
             (
                 *(
                     *key,
                     rows[0]["method"],
-                    f"{sum(row['converged_seeds'] for row in rows)} of {10 * len(rows)}",
+                    f"{sum(row['converged_seeds'] == 10 for row in rows)} of {len(rows)}",
                 ),
                 *(max(row[column] for row in rows) for column in ("l2_pure", "seconds")),
             )

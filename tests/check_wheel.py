@@ -21,9 +21,11 @@ with tempfile.TemporaryDirectory() as name:
     subprocess.run(
         [work / "env/bin/pip", "install", "--quiet", "--no-compile", *work.glob("*.whl")], check=True
     )
+    (work / "what_if.yaml").write_text("{game: fpsb, scenarios: {today: {}}}")
     for line in (
         "run game=llg_nvcg learner=soda_entropic out=demo",
         "verify demo",
+        "compare scenarios=what_if.yaml out=study plot=false hydra/launcher=basic",
         "reproduce common_value",
         "reproduce check common_value",
     ):

@@ -36,7 +36,7 @@ def main(argv: list[str]) -> int:
     with tqdm(
         desc="optimize", bar_format="{desc}: {n} games solved [{elapsed}]", delay=1, mininterval=1
     ) as bar:
-        best = find_optimum(
+        best, _ = find_optimum(
             draft, given["over"], objective, given.get("range") and listed(given["range"]), bar.update
         )
     out = out or new_folder(game.name)

@@ -87,11 +87,14 @@ def _is_sweep(out: Path) -> bool:
 
 
 def _gather(out: Path, labels: dict[str, dict[str, Any]]) -> Rows:
-    """Writes the two tables from the finished jobs, and returns the summary."""
+    """Writes the two tables from the finished jobs, and returns the summary.
+
+    A swept key with the name of a result's column, such as `seed`, keeps its value in `swept.KEY`.
+    """
     finished = {name: label for name, label in labels.items() if is_complete(out / name)}
     gathered = {
         table: [
-            label | row | {"job": name}
+            label | {f"swept.{key}": label[key] for key in label if key in row} | row | {"job": name}
             for name, label in finished.items()
             for row in read_rows(out / name / table)
         ]

@@ -13,6 +13,7 @@ from soda_cli.advice import unidentified
 from soda_cli.config import schema
 from soda_cli.config.game_schema import game_data
 from soda_cli.config.plugins import Plugin
+from soda_cli.config.settings import read_settings
 from soda_cli.config.text import normal_name
 from soda_cli.decisions.draft import UNKNOWN_COST, Draft, Objective, drafted
 from soda_cli.decisions.estimate import digests
@@ -20,8 +21,14 @@ from soda_cli.errors import InputError, shown, unknown
 from soda_cli.model.game import Game
 from soda_cli.quick import quick_answer
 from soda_cli.results.files import csv_bytes, write_files
+from soda_cli.results.solution import Solution
+from soda_cli.solver import solve_game
 
 FILES = ("optimum.csv", "curve.csv", "curve.png")
+NO_SAMPLING = (
+    "the priors come from data, and the error leaves out their sampling error. "
+    "`soda compare` gives an interval for an estimated game."
+)
 _SCAN, _PEAKS, _ATOMS, _FINEST = 17, 4, 60, 1e-3
 _WHOLE = ("count", "units", "tie_priority")
 
@@ -207,8 +214,7 @@ def _warnings(search: _Search, best: float, game: Game) -> list[str]:
         "See objective_error in curve.csv.": roughest > 0.01 * abs(top["objective_value"]),
         f"{len(search.refused)} values were skipped: "
         f"{next(iter(search.refused.values()), '')}": search.refused,
-        "the priors come from data, and the error leaves out their sampling error. "
-        "`soda compare` gives an interval for an estimated game.": sampled,
+        NO_SAMPLING: sampled,
         "the best reserve lies among the last 5% of the types, where estimates are least sure.": sampled
         and reserve
         and beyond < 0.05,
@@ -220,8 +226,11 @@ def _warnings(search: _Search, best: float, game: Game) -> list[str]:
 
 def find_optimum(
     draft: Draft, over: str, objective: Objective, span: Any = None, tick: Callable[[], Any] = int
-) -> Optimum:
-    """`tick` is called for each game solved."""
+) -> tuple[Optimum, Solution]:
+    """Also the full solution at the optimum, whose warnings count too.
+
+    `tick` is called for each game solved.
+    """
     game, key = draft.game(), over.removeprefix("game.")
     search, points = _Search(draft, key, objective, tick), first_points(game, key, span)
     with threadpool_limits(1):
@@ -239,15 +248,12 @@ def find_optimum(
             search.climb(peak, 1 if whole else _FINEST * (near[-1] - near[0]) * (_SCAN - 1) / 2, whole)
     best = max(search.rows, key=search.score)
     curve, top = pd.DataFrame([search.rows[own] for own in sorted(search.rows)]), search.rows[best]
+    chosen = draft.changed({key: best}).game()
+    solution = solve_game(chosen, read_settings({}, chosen))
+    warnings = tuple(dict.fromkeys([*_warnings(search, best, game), *solution.warnings]))
     return Optimum(
-        over,
-        best,
-        objective.name,
-        top["objective_value"],
-        top["objective_error"],
-        curve,
-        tuple(_warnings(search, best, game)),
-    )
+        over, best, objective.name, top["objective_value"], top["objective_error"], curve, warnings
+    ), solution
 
 
 def optimize(
@@ -261,4 +267,4 @@ def optimize(
 ) -> Optimum:
     """Finds the best value of the numeric key `over`, such as "mechanism.reserve"."""
     with drafted(game, plugins) as draft:
-        return find_optimum(draft, over, Objective.of(draft.game(), objective, seller_value), range)
+        return find_optimum(draft, over, Objective.of(draft.game(), objective, seller_value), range)[0]

@@ -10,7 +10,7 @@ from soda_cli.config.settings import read_settings
 from soda_cli.decisions.bootstrap import Record, with_priors
 from soda_cli.decisions.ceiling import myerson
 from soda_cli.decisions.draft import Draft, Objective
-from soda_cli.decisions.optimize import find_optimum
+from soda_cli.decisions.optimize import NO_SAMPLING, find_optimum
 from soda_cli.errors import InputError
 from soda_cli.quick import outcomes_of, quick_answer
 from soda_cli.results import folder
@@ -45,14 +45,15 @@ class Task:
 def _scenario(work: dict[str, Any], place: Path) -> dict[str, Any]:
     draft, objective, chosen, warnings = Draft(**work["draft"]), Objective(**work["objective"]), {}, []
     if work["over"]:
-        best = find_optimum(draft, work["over"], objective, work["span"])
+        best, solution = find_optimum(draft, work["over"], objective, work["span"])
         best.save(place, plot=work["plot"], overwrite=True)
         chosen, warnings = (
             {work["over"]: best.value},
-            [text for text in best.warnings if "sampling" not in text],
+            [text for text in best.warnings if text != NO_SAMPLING],
         )
-    game = draft.changed(chosen).game()
-    solution = solve_game(game, read_settings({}, game))
+    else:
+        solution = solve_game(game := draft.game(), read_settings({}, game))
+    game = solution.approximation.game
     folder.save(solution, place, work["plot"], overwrite=True)
     outcomes, rows = outcomes_of(solution), solution.rows[: len(game.roles)]
     value, error = objective(outcomes)

@@ -164,3 +164,12 @@ def test_a_job_whose_config_or_data_changed_is_not_reused(soda):
     assert "Skipping" not in soda(line).err
     assert pd.read_csv("s/summary.csv").revenue_mean.tolist() == pytest.approx([3.75, 4.5], abs=0.01)
     assert len(finished_jobs("s")) == 6
+
+
+def test_a_swept_key_outlives_the_result_column_of_its_name(soda):
+    soda(
+        "run -m game=fpsb learner=soda_entropic max_iter=5 runs=2 seed=0,10 plot=false out=s "
+        "hydra/launcher=basic"
+    )
+    runs = pd.read_csv("s/runs.csv")
+    assert runs["swept.seed"].tolist() == [0, 0, 10, 10] and runs.seed.tolist() == [0, 1, 10, 11]
