@@ -259,7 +259,7 @@ def continuous_cost() -> str:
 
 
 def as_measured(name: str) -> str:
-    rows = results(f"benchmarks/{name}")
+    rows = results(f"benchmarks/{name}.csv")
     return table([column.replace("_", " ") for column in rows[0]], (list(row.values()) for row in rows))
 
 

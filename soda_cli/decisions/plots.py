@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from soda_cli.decisions.fit_check import RANKS, FitCheck
 from soda_cli.estimation.fit import Fit
@@ -10,6 +12,14 @@ from soda_cli.results.drawing import colour, legend, panels, text
 from soda_cli.results.files import Rows
 
 _CELLS_SHOWN = 4
+
+
+def _log_x(axis: Axes) -> None:
+    axis.set_xscale("log")
+    low, high = axis.get_xlim()
+    axis.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.xaxis.set_major_formatter(EngFormatter(sep="") if low >= 1 else "{x:g}")
+    axis.minorticks_off()
 
 
 def fit_figure(fit: Fit, check: FitCheck) -> Figure:
@@ -38,7 +48,7 @@ def fit_figure(fit: Fit, check: FitCheck) -> Figure:
     prices.set_ylim(0, 1.1 * prices.get_ylim()[1])
     if fit.long_tail:
         for axis in (values, markups):
-            axis.set_xscale("log")
+            _log_x(axis)
     values.set(title=f"Estimated {kind}s", xlabel=kind, ylabel="share below")
     markups.set(title="Median markup", xlabel=kind, ylabel=f"% of the {'bid' if fit.side < 0 else 'value'}")
     bids.set(
@@ -61,7 +71,7 @@ def curve_figure(curve: pd.DataFrame, key: str, objective: str, best: float) -> 
     axis.plot(curve.value, heights, ".-", color=colour(0))
     axis.plot(best, heights[curve.value == best].iloc[0], "o", color=colour(1), label=f"best: {best:.4g}")
     if 0 < 20 * curve.value.min() < curve.value.max() and best < curve.value.max() / 10:
-        axis.set_xscale("log")
+        _log_x(axis)
     axis.set(xlabel=text(key.removeprefix("game.")), ylabel=objective.replace("_", " "))
     legend(axis)
     return figure
