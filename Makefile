@@ -14,18 +14,22 @@ demo: setup
 
 setup: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.made:
 	@$(or $(PYTHON),false) $(FITS) || { echo "soda needs Python 3.11 or later. Name one, as in PYTHON=python3.12."; exit 1; }
 	$(BIN)/python $(FITS) 2>/dev/null && test -x $(BIN)/pip || { rm -f $(BIN)/python $(BIN)/python3*; $(PYTHON) -m venv $(VENV); }
+	touch $@
+
+$(VENV)/.installed: pyproject.toml | $(VENV)/.made
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.developer: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+$(VENV)/.developer: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	touch $(VENV)/.installed $@
 
-test: lint wheel
-	$(BIN)/pytest --quiet --numprocesses 2
+test: $(VENV)/.developer
+	$(MAKE) --no-print-directory --jobs 2 lint wheel
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -17,10 +18,11 @@ with tempfile.TemporaryDirectory() as name:
         [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source"], cwd=work, check=True
     )
     shutil.rmtree(work / "source")
-    subprocess.run([sys.executable, "-m", "venv", "env"], cwd=work, check=True)
-    subprocess.run(
-        [work / "env/bin/pip", "install", "--quiet", "--no-compile", *work.glob("*.whl")], check=True
-    )
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], cwd=work, check=True)
+    install = [sys.executable, "-m", "pip", "--python", work / "env/bin/python", "install", "--quiet"]
+    subprocess.run([*install, "--no-deps", *work.glob("*.whl")], check=True)
+    # The dependencies are borrowed. The checkout's own link is not, since .pth files do not nest.
+    (next(work.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     (work / "what_if.yaml").write_text("{game: fpsb, scenarios: {today: {}}}")
     for line in (
         "run game=llg_nvcg learner=soda_entropic out=demo",

@@ -2,6 +2,9 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pandas as pd
@@ -78,3 +81,15 @@ def test_packages_import_only_from_those_above_them():
         assert package not in ("continuous", "discrete", "learners") or not re.search(
             r"equilibria import|game\.name|builtin", source
         )
+
+
+def test_every_library_that_the_source_imports_is_a_declared_dependency():
+    def plain(name):
+        return re.match(r"[\w-]+", name)[0].lower()
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared, homes = set(map(plain, project["dependencies"])), packages_distributions()
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "soda_cli").rglob("*.py"))
+    imported = set(re.findall(r"^ *(?:from (?=[\w.]+ import )|import )(\w+)", source, re.MULTILINE))
+    for module in imported - sys.stdlib_module_names - {"soda_cli"}:
+        assert declared & set(map(plain, homes[module])), module

@@ -68,7 +68,7 @@ def spread(places: Array, size: int) -> Array:
 
 
 def best_places(payoffs: Array) -> Array:
-    """For each row of `payoffs[type, bid]`, the fractional column of its peak, by a parabola through three."""
+    """For each row of `payoffs[type, bid]`, the fractional column of its peak, by a parabola."""
     best, rows = payoffs.argmax(1), np.arange(len(payoffs))
     middle = np.clip(best, 1, payoffs.shape[1] - 2)
     left, at, right = (payoffs[rows, middle + step] for step in (-1, 0, 1))

@@ -48,7 +48,7 @@ class Bidder:
 
     @property
     def root(self) -> float:
-        """Where losing is free and u = x^d, types rank bids by x * chance^(1/d), which has no kink at x = 0."""
+        """Where losing is free and u = x^d, types rank bids by x * chance^(1/d), with no kink at x = 0."""
         return 1.0 if self.pays_to_lose else self.utility.degree or 1.0
 
     @property

@@ -23,7 +23,7 @@ def rungs(bidder: Bidder, curve: TypeCurve, start: float, density: int) -> Array
 
 
 def step_values(low: Array, high: Array, growth: Array) -> Array:
-    """The mean of values that are linear over a step, weighted by a chance that grows e^growth times in it."""
+    """The mean of values that are linear over a step, weighted by a chance that grows by e^growth."""
     growth = np.clip(growth, 1e-4, 1e300)
     return high - (high - low) * (1 / growth - 1 / np.expm1(np.minimum(growth, 700)))
 

@@ -14,7 +14,7 @@ _EVEN = np.linspace(0, 1, 257)
 
 
 def smoothed(x: Array, y: Array, pieces: int) -> Array:
-    """The monotone cubic through rising `y[..., knot]`, at `pieces` points a step (Fritsch and Butland 1984)."""
+    """The monotone cubic through rising `y[..., knot]`, at `pieces` points a step (Fritsch and Butland)."""
     widths, rises = np.diff(x), np.diff(y)
     slopes = rises / widths
     before, after = slopes[..., :-1], slopes[..., 1:]

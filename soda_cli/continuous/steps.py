@@ -1,4 +1,4 @@
-"""What a type gains by moving one step up a ladder of offers: the equation that every solver here sets to 0."""
+"""What a type gains by moving one step up a ladder of offers: what every solver here sets to 0."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Bids that a learner must not use, although they are as good as any: they lead to equilibria nobody expects."""
+"""Bids that a learner must not use, although as good as any: they lead to equilibria nobody expects."""
 
 import numpy as np
 

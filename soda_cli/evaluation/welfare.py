@@ -103,7 +103,7 @@ def _by_quadrature(game: Game, linked: list[int]) -> float:
 def outcomes_from(
     game: Game, payments: list[float], gains: list[float], wins: list[float], best: float
 ) -> Outcomes:
-    """From what one bidder of each role expects to pay, to receive in value, and its chance to get anything."""
+    """From what one bidder of each role expects to pay, to receive in value, and its chance to win."""
     buyers = [not game.mechanism.sells(role.name) for role in game.roles]
     counts = np.array([role.count for role in game.roles])
     sold = min(float((counts * (buyers if any(buyers) else 1)) @ wins), 1.0)

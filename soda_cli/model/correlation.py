@@ -101,7 +101,7 @@ class Signals(Correlation):
 
 @dataclass(frozen=True)
 class SignalAverage(Signals):
-    """Independent signals; the value is own_weight times the own plus the rest times the mean of the others'."""
+    """Independent signals; the value is own_weight times the own plus the rest times the others' mean."""
 
     name = "signal_average"
     own_weight: float = parameter("weight of the own signal", 0.5, at_least=0, at_most=1)

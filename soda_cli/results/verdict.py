@@ -41,7 +41,7 @@ def recommended(readings: dict[str, list[Deviation]]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Gains from deviating, for each reading of a strategy: `continuous`, `mixed` and `mean_bid`, or `csv`."""
+    """Gains from deviating, by reading of a strategy: `continuous`, `mixed` and `mean_bid`, or `csv`."""
 
     _game: Game = field(repr=False)
     _readings: dict[str, list[Deviation]] = field(repr=False)

@@ -31,7 +31,7 @@ def test_revenue_is_right_and_its_error_is_honest(name):
 
 
 def test_the_top_bid_agrees_with_plain_shooting():
-    """F = v with CARA 2, against two of F = v^2: the inverse bids, integrated down from a guess of the top."""
+    """F = v with CARA 2, against two of F = v^2: the inverse bids, integrated down from a guessed top."""
 
     def slopes(bid, values):
         pulls = 1 / np.array([np.expm1(2 * (values[0] - bid)) / 2, values[1] - bid])
