@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 SODA := $(BIN)/soda
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
+# The developer install compiles modules on first use, so Python must be allowed to keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-estimate docs $(EXPERIMENTS)
 
 demo: setup
@@ -29,7 +32,7 @@ $(VENV)/.developer: pyproject.toml | $(VENV)/.made
 
 test: $(VENV)/.developer
 	$(MAKE) --no-print-directory --jobs 2 lint wheel
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

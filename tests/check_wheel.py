@@ -1,4 +1,4 @@
-"""`make wheel`: builds the wheel, installs it into an empty environment and uses it outside the checkout."""
+"""`make wheel`: builds the wheel, installs it into a new environment and uses it outside the checkout."""
 
 import shutil
 import subprocess
