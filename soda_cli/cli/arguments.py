@@ -69,7 +69,7 @@ class Arguments:
                 or os.path.isfile(_unquoted(text))
             ):
                 return [_unquoted(text)]
-            return listed(text) or [""]
+            return _items(text) or [""]
         return _parsed(key, text)
 
 
@@ -77,13 +77,15 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 
 
+def _items(text: str) -> list[str]:
+    """Split at commas, except within quotes."""
+    return [_unquoted(item.strip()) for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", text)]
+
+
 def listed(text: str) -> list[str]:
-    """The items of [a,b] or a,b as text. Quotes keep a comma."""
-    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    """The items of [a,b] or a,b as text."""
     return [
-        _unquoted(item.strip())
-        for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner)
-        if item.strip()
+        item for item in _items(text[1:-1] if text.startswith("[") and text.endswith("]") else text) if item
     ]
 
 
