@@ -1,8 +1,6 @@
 """`make bench-continuous`: how exact the answer in the continuous game is, and what it costs."""
 
-import argparse
 import json
-import secrets
 import subprocess
 import sys
 import tempfile
@@ -14,6 +12,7 @@ from unittest.mock import patch
 import numpy as np
 from known_revenues import KNOWN_REVENUES, game, power, uniform
 from random_games import own_price_game
+from seeded_arguments import seeded_arguments
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -113,12 +112,7 @@ def cost_row(label: str, data: Row, folder: Path) -> Row:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path)
-    parser.add_argument(
-        "--first-seed", type=int, default=1000 + secrets.randbelow(10**9), help="default: a fresh one"
-    )
-    arguments = parser.parse_args()
+    arguments = seeded_arguments(__doc__)
     draws = {"first_price": 100, "procurement": 30, "all_pay": 30}
     cases = [(arguments.first_seed + index, name) for name, count in draws.items() for index in range(count)]
     sizes = {f"{n} roles": game(*(uniform(0, 1 + i / n) for i in range(n))) for n in (2, 4, 8, 16, 32)}

@@ -1,12 +1,10 @@
 """`make bench-auto`: what the `auto` learner reaches, and how fast."""
 
-import argparse
-import secrets
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from random_games import benchmark_game
+from seeded_arguments import seeded_arguments
 from tqdm import tqdm
 
 import soda_cli
@@ -84,12 +82,7 @@ def drawn_game(seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path)
-    parser.add_argument(
-        "--first-seed", type=int, default=1000 + secrets.randbelow(10**9), help="default: a fresh one"
-    )
-    arguments = parser.parse_args()
+    arguments = seeded_arguments(__doc__)
     listed = [listed_game(*case) for case in tqdm(list(cases()), "listed games")]
     seeds = range(arguments.first_seed, arguments.first_seed + 100)
     drawn = [drawn_game(seed) for seed in tqdm(seeds, "random games")]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from soda_cli.answer import continuous_answer
-from soda_cli.config.settings import Settings, read_settings
+from soda_cli.config.settings import read_settings
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import Rule
 from soda_cli.evaluation.deviation import Outcomes
@@ -19,13 +19,12 @@ class Quick:
     profile: list[Rule]
 
 
-def quick_answer(game: Game, settings: Settings | None = None) -> Quick:
-    settings = settings or read_settings({}, game)
-    if settings.refine:
-        for rough in (True, False):
-            answer = continuous_answer(Approximation.of(game), min(settings.learner.max_seconds, 20), rough)
-            if answer and answer.sound:
-                return Quick(replace(answer.outcomes, error=answer.revenue_error), list(answer.profile))
+def quick_answer(game: Game) -> Quick:
+    settings, approximation = read_settings({}, game), Approximation.of(game)
+    for rough in (True, False) if settings.refine else ():
+        answer = continuous_answer(approximation, min(settings.learner.max_seconds, 20), rough)
+        if answer and answer.sound:
+            return Quick(replace(answer.outcomes, error=answer.revenue_error), list(answer.profile))
     solution = solve_game(game, replace(settings, errors=True))
     return Quick(outcomes_of(solution), list(solution.continuous or solution.profile))
 

@@ -57,15 +57,12 @@ class Record:
     def redrawn(self, seed: int, draw: int) -> dict[str, Prior]:
         """New priors by the digest of the old, in the money of the original mean auction."""
         columns = bid_columns(self.columns)
-        data, mechanism = (
-            read_bids(Source.at(Path(self.bids), columns.sheet), columns),
-            MECHANISMS[columns.format](),
-        )
+        data = read_bids(Source.at(Path(self.bids), columns.sheet), columns)
         drawn = replace(data, auction_names=np.arange(len(data.auction_names))).resampled(
             np.random.default_rng([seed, draw])
         )
         if not columns.fixed_reserve:
-            used = select(data, -1.0 if mechanism.sells("") else 1.0, not mechanism.truthful(""))
+            used = select(data, MECHANISMS[columns.format]())
             kept = drawn.auction_names[np.isin(drawn.auction_names, used.auctions)]
             unit = np.exp(
                 np.log(used.homogenized.scales[kept]).mean()
@@ -84,13 +81,10 @@ class Record:
 
 def with_priors(game: Game, priors: dict[str, Prior]) -> Game:
     def swapped(prior: Prior) -> Prior:
-        with_stand_in = (
-            isinstance(prior, Mixture)
-            and len(prior.components) == 2
-            and prior.components[1].atomic
-            and game.observed_reserve
-        )
-        own = prior.components[0] if with_stand_in and isinstance(prior, Mixture) else prior
+        own = prior
+        if game.observed_reserve and isinstance(prior, Mixture) and len(prior.components) == 2:
+            seen, stand_in = prior.components
+            own = seen if stand_in.atomic else prior  # a new estimate brings its own stand-in
         if isinstance(own, Empirical):
             return priors.get(own.sample.digest, prior)
         return (

@@ -52,7 +52,7 @@ class Comparison:
     warnings: tuple[str, ...]
 
 
-def _print(draft: Draft, plot: bool, extra: object) -> str:
+def _fingerprint(draft: Draft, plot: bool, extra: object) -> str:
     game = draft.game()
     return fingerprint(
         game,
@@ -71,7 +71,7 @@ def _scenario_tasks(plan: Plan, plot: bool) -> list[Task]:
     tasks = []
     for own in plan.scenarios:
         work = {"objective": asdict(plan.objective), "over": own.over, "span": own.span, "plot": plot}
-        name = f"{safe_name(own.name, 40) or 'scenario'}_{_print(own.draft, plot, work)}"
+        name = f"{safe_name(own.name, 40) or 'scenario'}_{_fingerprint(own.draft, plot, work)}"
         tasks.append(Task(name, work | {"draft": asdict(own.draft)}, bool(own.over)))
     return tasks
 
@@ -83,7 +83,10 @@ def _draw_tasks(plan: Plan, solved: list[Any], record: Record, sampling: Samplin
     ]
     bids = hashlib.sha256(Source.at(Path(record.bids)).data).hexdigest()
     mark = _digest(
-        [_print(draft, False, (plan.objective, record.columns, bids, sampling.seed)) for draft in drafts]
+        [
+            _fingerprint(draft, False, (plan.objective, record.columns, bids, sampling.seed))
+            for draft in drafts
+        ]
     )
     work = {
         "drafts": [*map(asdict, drafts)],

@@ -12,7 +12,7 @@ from soda_cli.estimation.bid_data import BidData
 from soda_cli.estimation.hidden_factor import HiddenFactor
 from soda_cli.estimation.homogenize import correlation
 from soda_cli.estimation.inversion import Rivals, ValueCurve, value_curve
-from soda_cli.estimation.selection import Selection, select
+from soda_cli.estimation.selection import Selection, select, side_of
 from soda_cli.model.composed_priors import Mixture
 from soda_cli.model.game import Game, Role
 from soda_cli.model.mechanisms import MECHANISMS
@@ -46,7 +46,7 @@ class Fit:
 
     @property
     def side(self) -> float:
-        return -1.0 if self.mechanism.sells("") else 1.0
+        return side_of(self.mechanism)
 
     @cached_property
     def markups(self) -> Array:
@@ -109,8 +109,8 @@ def _prior(values: Array, weights: Array, role: int, turnout: float, stand_in: f
 def estimate_values(data: BidData, mechanism_name: str, hidden_factor: bool | None) -> Fit:
     """A `hidden_factor` of None is used where the bids of an auction are correlated."""
     mechanism = MECHANISMS[mechanism_name]()
-    side, shaded = -1.0 if mechanism.sells("") else 1.0, not mechanism.truthful("")
-    used = select(data, side, shaded)
+    side, shaded = side_of(mechanism), not mechanism.truthful("")
+    used = select(data, mechanism)
     cells, members, roles = used.cells, used.cells.members(), len(data.role_names)
     reserve, turnouts = 0.0, np.ones(roles)
     if data.reserves is not None:

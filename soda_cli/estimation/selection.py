@@ -8,6 +8,7 @@ from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.estimation.bid_data import BidData, Cells
 from soda_cli.estimation.homogenize import Homogenized, homogenize, outliers
+from soda_cli.model.mechanisms.base import Mechanism
 
 FEWEST_BIDS = 30
 """In a cell."""
@@ -71,8 +72,14 @@ def _homogenized(sieve: _Sieve) -> Homogenized:
     return Homogenized(np.ones(len(data.auction_names)))
 
 
-def select(data: BidData, side: float, shaded: bool) -> Selection:
-    """`shaded` bids depend on the rivals, so each mix needs enough of them."""
+def side_of(mechanism: Mechanism) -> float:
+    """1 if the highest bid wins, and -1 in a tender."""
+    return -1.0 if mechanism.sells("") else 1.0
+
+
+def select(data: BidData, mechanism: Mechanism) -> Selection:
+    """Shaded bids depend on the rivals, so each mix needs enough of them."""
+    side, shaded = side_of(mechanism), not mechanism.truthful("")
     sieve, reserves = _Sieve(data), data.reserves
     sieve.drop("with an empty bid", np.isnan(sieve.bids), whole_auctions=False)
     sieve.drop("in auctions with an empty group", data.roles[sieve.rows] < 0)
