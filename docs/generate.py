@@ -15,7 +15,7 @@ from soda_cli.config.bids_file import BidColumns
 from soda_cli.config.game_schema import CATALOGUE
 from soda_cli.config.settings import Learner, Output, Settings
 from soda_cli.config.sources import builtin_files
-from soda_cli.model import allowed_bids, game, parts
+from soda_cli.model import allowed_bids, game, parts, roles
 from soda_cli.results.files import read_rows
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -72,8 +72,8 @@ def limits() -> str:
                 "Allowed bids",
                 f"{allowed_bids.MOST_ALLOWED:,} of a `bid_step` or `bid_list`, within the types' range",
             ),
-            ("Bidders", f"{game.MAX_BIDDERS:,}, in {game.MAX_ROLES} roles"),
-            ("Grid", f"{game.MAX_POINTS:,} points an axis, and as many values in a `discrete` prior"),
+            ("Bidders", f"{roles.MAX_BIDDERS:,}, in {roles.MAX_ROLES} roles"),
+            ("Grid", f"{roles.MAX_POINTS:,} points an axis, and as many values in a `discrete` prior"),
             ("Numbers", f"within {parts.LARGEST_NUMBER:g} of 0"),
             ("Sweep", f"{MAX_JOBS:,} jobs"),
             ("Memory", "`memory_gb`, against an estimate made before anything large is allocated"),
@@ -276,7 +276,7 @@ def games() -> str:
 BLOCKS: dict[str, Callable[[], str]] = {
     "run_keys": lambda: keys((Settings, ""), (Learner, "learner."), (Output, "")),
     "game_keys": lambda: keys(
-        (game.Game, ""), (game.Role, "bidders.ROLE."), (game.Discretization, "discretization.")
+        (game.Game, ""), (roles.Role, "bidders.ROLE."), (roles.Discretization, "discretization.")
     ),
     "estimate_keys": lambda: keys((BidColumns, "")),
     **{

@@ -4,6 +4,7 @@ import shlex
 import shutil
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -81,6 +82,20 @@ def test_packages_import_only_from_those_above_them():
         assert package not in ("continuous", "discrete", "learners") or not re.search(
             r"equilibria import|game\.name|builtin", source
         )
+
+
+def test_no_modules_import_in_a_circle():
+    sources = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")
+        for path in (ROOT / "soda_cli").rglob("*.py")
+        if path.stem != "__init__"
+    }
+    needs = {}
+    for module, text in sources.items():
+        lines = re.findall(r"from (soda_cli[\w.]*) import (\([^)]*|.*)", text)
+        named = {f"{home}.{name}" for home, names in lines for name in re.findall(r"\w+", names)}
+        needs[module] = (named | {home for home, _ in lines}) & sources.keys()
+    assert len(list(TopologicalSorter(needs).static_order())) == len(sources)
 
 
 def test_every_library_that_the_source_imports_is_a_declared_dependency():

@@ -6,7 +6,7 @@ from pathlib import Path
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import parse
 from soda_cli.cli.launch import check_launcher, launch, report_failures
-from soda_cli.cli.run import checked_out, take_output
+from soda_cli.cli.output import checked_out, take_output
 from soda_cli.config import schema
 from soda_cli.decisions.scenarios import read_plan
 from soda_cli.decisions.study import Sampling, run_study

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import listed, parse
-from soda_cli.cli.run import checked_out, take_output
+from soda_cli.cli.output import checked_out, take_output
 from soda_cli.config import schema
 from soda_cli.config.bids_file import BidColumns
 from soda_cli.decisions.estimate import FILES, estimate

@@ -9,7 +9,7 @@ from soda_cli.cli.arguments import Arguments, parse
 from soda_cli.cli.compose import Composer
 from soda_cli.cli.jobs import Job
 from soda_cli.cli.launch import check_launcher, launch, report_failures
-from soda_cli.cli.run import take_output
+from soda_cli.cli.output import take_output
 from soda_cli.errors import InputError, unknown
 from soda_cli.paper import tables
 from soda_cli.paper.experiments import Cell, Experiment, experiments

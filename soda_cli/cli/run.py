@@ -1,31 +1,17 @@
 """`soda run`: one game, or with -m a sweep."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 from soda_cli.advice import data_notes
 from soda_cli.cli import screen
-from soda_cli.cli.arguments import Arguments, parse
+from soda_cli.cli.arguments import parse
 from soda_cli.cli.compose import Composer, Config
-from soda_cli.config import schema
+from soda_cli.cli.output import checked_out, take_output
 from soda_cli.config.settings import Output
 from soda_cli.errors import InputError
 from soda_cli.evaluation.behaviour import Reference
 from soda_cli.results import folder, tables
-from soda_cli.results.files import new_folder, require_free
+from soda_cli.results.files import new_folder
 from soda_cli.results.solution import Solution
 from soda_cli.solver import discretize, solve_game
-
-
-def take_output(arguments: Arguments) -> Output:
-    return Output(**schema.arguments(Output, arguments.take("out", "plot", "overwrite"), "", {}))
-
-
-def checked_out(output: Output, files: Sequence[str]) -> Path | None:
-    """The folder that was asked for, once it is known that these files can be written there."""
-    out = Path(output.out).expanduser() if output.out else None
-    require_free(out or Path("outputs"), files if out else (), output.overwrite)
-    return out
 
 
 def main(argv: list[str]) -> int:

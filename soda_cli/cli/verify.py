@@ -7,7 +7,7 @@ from soda_cli.advice import data_notes
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import Arguments, parse
 from soda_cli.cli.compose import Composer
-from soda_cli.cli.run import take_output
+from soda_cli.cli.output import take_output
 from soda_cli.errors import InputError, unknown
 from soda_cli.model.game import Game
 from soda_cli.results import verdict

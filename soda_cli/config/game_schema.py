@@ -17,10 +17,11 @@ from soda_cli.config.workbook import is_workbook
 from soda_cli.errors import InputError, shown, unknown
 from soda_cli.model.composed_priors import PRIORS, Composed
 from soda_cli.model.correlation import CORRELATIONS, Correlation
-from soda_cli.model.game import MAX_ROLES, Game, Role
+from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
-from soda_cli.model.mechanisms.base import Mechanism, Ranges
+from soda_cli.model.mechanisms.base import Mechanism
 from soda_cli.model.priors import Empirical, Prior, Sample
+from soda_cli.model.roles import MAX_ROLES, Ranges, Role
 from soda_cli.model.utilities import UTILITIES, Utility
 from soda_cli.version import FORMAT_VERSION
 
@@ -30,7 +31,6 @@ CATALOGUE: dict[str, Mapping[str, type]] = {
     "utility": UTILITIES,
     "correlation": CORRELATIONS,
 }
-_FIXED_ROLES = {"llg", "double_auction"}
 _SAME_AS = {
     **dict.fromkeys(("vickrey", "vcg"), "second_price"),
     **dict.fromkeys(
@@ -96,7 +96,7 @@ class GameReader:
         return game
 
     def role(self, name: str, data: Any, mechanism: Mechanism) -> Role:
-        name = normal_name(name) if mechanism.name in _FIXED_ROLES else " ".join(str(name).split())
+        name = normal_name(name) if mechanism.named_roles else " ".join(str(name).split())
         if not 0 < len(name) <= 100 or not name.isprintable():
             raise InputError(
                 f"game.bidders: role {shown(name)} needs a name of 1 to 100 printable characters."

@@ -16,7 +16,8 @@ from soda_cli.errors import InputError, unknown
 from soda_cli.evaluation.behaviour import Rule, interpolated
 from soda_cli.model.allowed_bids import allowed_bids
 from soda_cli.model.bid_function import BidFunction, Profile
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 
 
 def read_functions(source: Source, game: Game, decimal: str | None = None, part: int = 0) -> Profile:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soda_cli.arrays import Array
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
 from soda_cli.model.priors import Prior
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Ranked
 from soda_cli.model.utilities import Utility
 

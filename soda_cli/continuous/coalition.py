@@ -9,8 +9,9 @@ import numpy as np
 from soda_cli.arrays import Array, midpoints, running_integral
 from soda_cli.continuous.best_response import TypeNodes, best_places, fixed_point, spread
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
 from soda_cli.model.priors import Prior
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Coalition
 
 

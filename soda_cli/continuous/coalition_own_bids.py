@@ -11,7 +11,8 @@ import numpy as np
 from soda_cli.arrays import Array, midpoints
 from soda_cli.continuous.best_response import best_places, spread
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 
 _LEVELS = ((12, 48), (24, 96), (48, 384), (96, 768))
 """Steps of a bid function, and of the lattice on which the distributions of bids lie."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from soda_cli.continuous.best_response import TypeNodes, best_places
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.game import Role
+from soda_cli.model.roles import Role
 
 
 def best_offers(proposer: Role, responder: Role, side: float, count: int) -> BidFunction:

@@ -15,7 +15,8 @@ from soda_cli.continuous.third_price import solve_third_price
 from soda_cli.continuous.truthful import truthful_bids, with_entry_fee
 from soda_cli.model.bid_function import BidFunction, Profile
 from soda_cli.model.correlation import Signals
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Coalition, Lottery, PostedOffer, Ranked
 
 

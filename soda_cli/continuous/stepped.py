@@ -13,8 +13,9 @@ from soda_cli.continuous.thresholds import Chooser, Thresholds
 from soda_cli.continuous.type_curve import TypeCurve
 from soda_cli.model.allowed_bids import allowed_bids
 from soda_cli.model.bid_function import BidFunction
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import ranked
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Ranked
 
 _LAST_T = 30.2

@@ -16,7 +16,8 @@ from soda_cli.config.sources import GameSource, find_game
 from soda_cli.config.text import normal_name
 from soda_cli.errors import InputError, shown, unknown
 from soda_cli.evaluation.deviation import Outcomes
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 from soda_cli.results.files import write_files
 
 UNKNOWN_COST = (

@@ -10,7 +10,6 @@ from soda_cli.discrete.bid_grid import BidGrid, bid_grids
 from soda_cli.discrete.dominance import barred_bids
 from soda_cli.discrete.type_grid import TypeGrid, type_grid
 from soda_cli.model.game import Game
-from soda_cli.model.mechanisms import MECHANISMS
 from soda_cli.model.utilities import Utility
 
 ABOUT_ZERO = 1e-9
@@ -96,12 +95,9 @@ class Approximation:
         return bids if chance == 1 else chance * bids + (1 - chance) * (grid.points == grid.exit)
 
     def utility_bound(self, role: int) -> float:
-        """No outcome's utility is further from 0. Infinite where a rule or a utility gives no such bound.
-
-        A built-in mechanism awards at most its top prize, at a price between 0 and the highest bid.
-        """
+        """No outcome's utility is further from 0. Infinite where a rule or a utility gives no such bound."""
         mechanism, utility = self.game.mechanism, self.utilities[role]
-        if type(mechanism) not in MECHANISMS.values() or utility.divides_by_payment:
+        if not mechanism.bounded or utility.divides_by_payment:
             return np.inf
         value = (mechanism.awards or (1.0,))[0] * np.array([0.0, *self.game.type_span])[:, None]
         price = np.array([0.0, *(end for grid in self.bids for end in (grid.table.min(), grid.table.max()))])

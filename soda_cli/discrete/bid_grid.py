@@ -11,8 +11,9 @@ from soda_cli.discrete import spacing
 from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.errors import InputError
 from soda_cli.model.allowed_bids import allowed_bids
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import BidPlan
+from soda_cli.model.roles import Role
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.type_grid import TypeGrid
-from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import PostedOffer, Ranked
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from soda_cli.arrays import Array, keep_freed_memory
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.dense import DenseGradient
-from soda_cli.discrete.fields import FIELDS
-from soda_cli.discrete.llg import LlgGradient
+from soda_cli.discrete.fast_paths import FIELDS, OWN_GRADIENTS
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.structured import (
     AffiliatedMany,
@@ -22,8 +21,6 @@ from soda_cli.discrete.structured import (
     PrivateValues,
 )
 from soda_cli.errors import InputError
-from soda_cli.model.correlation import CommonValue
-from soda_cli.model.mechanisms import LocalLocalGlobal
 from soda_cli.model.structures import Ranked
 
 Gradient = Callable[[Sequence[Strategy]], list[Array]]
@@ -35,19 +32,17 @@ _CACHE_ENTRIES = 100_000
 
 def gradient_form(approximation: Approximation, dense: bool = False) -> Callable[[Approximation], Gradient]:
     """The structured form that fits the game, or else the dense one."""
-    game, mechanism = approximation.game, approximation.game.mechanism
-    if dense:
+    game, rule = approximation.game, type(approximation.game.mechanism)
+    path = None if dense else OWN_GRADIENTS.get(rule) or FIELDS.get(rule)
+    if path is None or not path.serves(game, approximation.linear):
         return DenseGradient
-    if type(mechanism) is LocalLocalGlobal:
-        return LlgGradient if approximation.linear or mechanism.payment == "first_price" else DenseGradient
-    field = FIELDS.get(type(mechanism))
-    if field is None or not (field.any_utility or approximation.linear):
-        return DenseGradient
+    if rule in OWN_GRADIENTS:
+        return OWN_GRADIENTS[rule]
     if game.correlation.private:
         return PrivateValues
     if not game.correlation.shared_state:
         return AveragedSignals
-    if isinstance(game.correlation, CommonValue):
+    if game.correlation.one_value:
         return CommonValues
     if approximation.linear and game.bidders == 2:
         return AffiliatedPair
@@ -64,9 +59,9 @@ def _entries(approximation: Approximation, dense: bool) -> tuple[int, int]:
     form, game = gradient_form(approximation, dense), approximation.game
     if form is DenseGradient:
         return DenseGradient.entries(approximation)
+    if own := OWN_GRADIENTS.get(type(game.mechanism)):
+        return own.entries(approximation)
     cells, bids = (max(sizes) for sizes in zip(*approximation.shapes, strict=True))
-    if form is LlgGradient:
-        return 14 * bids**2, 7 * bids**2
     if len(game.mechanism.components) == 1:
         bids = len(np.unique(np.concatenate([grid.points for grid in approximation.bids])))
     roles, states = len(game.roles), cells if approximation.gamma or game.correlation.shared_state else 1

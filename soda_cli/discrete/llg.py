@@ -1,19 +1,27 @@
 """The structured gradient of the local-local-global auction.
 
-The global bid is summed out once. A winning local bidder pays its bid less a discount, and under every
-rule the expected discount is a sum of values of H(x) = E[max(x - global bid, 0)]. On an equidistant grid
-these, and the chance to win, depend on the own bid l and the partner's bid m through l + m or l - m.
+A local bidder who bids l beside a partner who bids m expects
+
+    (value - l) P(l + m beats the global bid) + discount(l, m),
+
+where the discount is what it pays less than its bid. With H(x) = E[max(x - global bid, 0)], each rule's
+discount is a short sum of values of H. On an equidistant grid, arrays over l + m or l - m then serve for all
+pairs. Tables are [run, partner's bid m, own bid l].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from soda_cli.arrays import Array, along_rows, ones
 from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.own_gradient import OwnGradient
 from soda_cli.discrete.strategy import Strategy
-from soda_cli.model.mechanisms.llg import TIE_SHARES, LocalLocalGlobal, compare
+from soda_cli.model.game import Game
+from soda_cli.model.mechanisms.llg import TIE_SHARES, compare
+from soda_cli.model.structures import Coalition
 
 
 def _by_sum(values: Array) -> Array:
@@ -22,88 +30,118 @@ def _by_sum(values: Array) -> Array:
     return as_strided(values, (len(values), size, size), (run, step, step), writeable=False)
 
 
-class LlgGradient:
+class _Discounts:
+    """Called with the global bid's distribution [run, 1, bid], it gives the utility of the expected discount."""
+
+    def __init__(self, mechanism: Any, bids: Array, sums: Array, global_bids: Array, weight: float) -> None:
+        def h_table(x: Array) -> Array:
+            return weight * np.maximum(x - global_bids[:, None], 0)
+
+        gaps, self.size = sums - bids[0] - bids[-1], len(bids)
+        self.of_sum, self.of_bid, self.of_gap = h_table(sums), h_table(bids), h_table(gaps) - h_table(-gaps)
+        self.own_is_lower = np.tri(len(bids), dtype=bool)
+        self.formula: Callable[[Array], Array] = getattr(self, mechanism.payment)
+
+    def __call__(self, rival: Array) -> Array:
+        return self.formula(rival)
+
+    def vcg(self, rival: Array) -> Array:
+        """H(l + m) - H(m)"""
+        discount = _by_sum(rival @ self.of_sum).copy()
+        discount -= along_rows((rival @ self.of_bid)[:, 0], self.size)
+        return discount
+
+    def nearest_vcg(self, rival: Array) -> Array:
+        """(H(l + m) - H(m) + H(l)) / 2"""
+        discount, half = _by_sum(0.5 * (rival @ self.of_sum)).copy(), 0.5 * (rival @ self.of_bid)
+        discount -= along_rows(half[:, 0], self.size)
+        discount += half.repeat(self.size, axis=1)
+        return discount
+
+    def nearest_bid(self, rival: Array) -> Array:
+        """(H(l + m) + H(l - m) - H(m - l)) / 2"""
+        discount = _by_sum(0.5 * (rival @ self.of_sum)).copy()
+        discount += _by_sum(0.5 * (rival @ self.of_gap))[:, ::-1].copy()
+        return discount
+
+    def nearest_zero(self, rival: Array) -> Array:
+        """H(2 l) / 2 up to l = m, and then H(l + m) - H(2 m) / 2"""
+        of_sum = rival @ self.of_sum
+        discount, half = _by_sum(of_sum).copy(), of_sum[..., ::2] / 2
+        discount -= along_rows(half[:, 0], self.size)
+        np.copyto(discount, half, where=self.own_is_lower)
+        return discount
+
+
+class LlgGradient(OwnGradient):
+    @staticmethod
+    def serves(game: Game, linear: bool) -> bool:
+        rule = game.mechanism.structure
+        return isinstance(rule, Coalition) and (linear or rule.pays_own_bid)
+
+    @staticmethod
+    def entries(approximation: Approximation) -> tuple[int, int]:
+        bids = max(bids for _, bids in approximation.shapes)
+        return 14 * bids**2, 7 * bids**2
+
     def __init__(self, approximation: Approximation) -> None:
-        game = approximation.game
-        assert isinstance(game.mechanism, LocalLocalGlobal)
-        self.payment, self.gamma = game.mechanism.payment, approximation.gamma
-        self.local = [role.name for role in game.roles].index("local")
+        game, rule = approximation.game, approximation.game.mechanism.structure
+        assert isinstance(rule, Coalition)
+        self.gamma, self.local = approximation.gamma, [role.name for role in game.roles].index(rule.pair)
         order = (self.local, 1 - self.local)
         self.local_mass, self.global_mass = (approximation.types[role].mass for role in order)
         local_values, global_values = (approximation.types[role].points[:, None] for role in order)
         bids, global_bids = (approximation.bids[role].points for role in order)
         local_utility, global_utility = (approximation.utilities[role] for role in order)
 
-        sums = np.concatenate([bids[0] + bids, bids[1:] + bids[-1]])
-        lead = compare(sums, global_bids[:, None])  # [global bid, sum]
+        self.sums, self._skewed = np.concatenate([bids[0] + bids, bids[1:] + bids[-1]]), np.zeros(0)
+        lead = compare(self.sums, global_bids[:, None])  # [global bid, sum]
         local_share, global_share = TIE_SHARES[approximation.tie_breaking]
         self.local_wins = (lead > 0) + local_share * (lead == 0)
         self.global_wins = ((lead < 0) + global_share * (lead == 0)).T.copy()
         self.at_own_bid = local_utility(local_values, bids)
         self.same_value = (self.gamma / self.local_mass[:, None]).repeat(len(bids), axis=1)
-        self.sums, self._skewed = sums, np.zeros(0)
-        if self.payment == "first_price":
+        self.discounts = None
+        if rule.pays_own_bid:
             self.global_table = global_utility(global_values, global_bids)
             return
         assert local_utility.weights and global_utility.weights
-        self.global_table = np.hstack(
-            [
-                global_utility.weights[0] * global_values,
-                np.full_like(global_values, global_utility.weights[1]),
-            ]
-        )
-
-        on_payment = local_utility.weights[1]
-
-        def slack(x: Array) -> Array:
-            """[global bid, x]: times the global distribution, the utility of a discount H(x)."""
-            return -on_payment * np.maximum(x - global_bids[:, None], 0)
-
-        gaps = sums - bids[0] - bids[-1]
-        self.slack_of_sum = slack(sums)
-        self.slack = slack(gaps) - slack(-gaps) if self.payment == "nearest_bid" else slack(bids)
-        self.partner_lower = np.triu(np.ones((len(bids), len(bids)), dtype=bool), 1)
+        self.discounts = _Discounts(game.mechanism, bids, self.sums, global_bids, -local_utility.weights[1])
+        self.global_table = np.hstack([global_values, np.ones_like(global_values)]) * global_utility.weights
 
     def __call__(self, strategies: Sequence[Strategy]) -> list[Array]:
-        local, rival = strategies[self.local], strategies[1 - self.local].marginal(self.global_mass)
-        own = partner = local.marginal(self.local_mass)  # [run, type or 1, bid]
-        if self.gamma:
-            width, totals = own.shape[-1], np.ones(1) if local.totals is None else local.totals
-            own = local.weights * along_rows(self.local_mass / totals, width)
-            partner = ((1 - self.gamma) * partner).repeat(len(self.local_mass), axis=1)
-            partner += own * self.same_value
+        own, partner = self._locals(strategies[self.local])
+        rival = strategies[1 - self.local].marginal(self.global_mass)
+        found = [self._local_gradient(partner, rival), self._global_gradient(own, partner)]
+        return found[::-1] if self.local else found
 
-        local_gradient = partner @ _by_sum(rival @ self.local_wins).copy()
-        local_gradient = np.multiply(
-            local_gradient, self.at_own_bid, out=local_gradient if self.gamma else None
-        )
-        local_sums = self._distribution_of_sum(own, partner)
-        if self.payment == "first_price":
-            global_gradient = self.global_table * (local_sums @ self.global_wins)
-        else:
-            local_gradient += partner @ self._discount(rival)
-            moments = np.concatenate([local_sums, local_sums * self.sums], axis=1) @ self.global_wins
-            global_gradient = self.global_table @ moments
-        return [local_gradient, global_gradient] if self.local == 0 else [global_gradient, local_gradient]
+    def _locals(self, local: Strategy) -> tuple[Array, Array]:
+        """The joint distribution of own type and bid, and the partner's bid given that type.
 
-    def _discount(self, rival: Array) -> Array:
-        """[run, partner's bid, own bid]"""
-        of_sum, size = rival @ self.slack_of_sum, len(self.partner_lower)
-        if self.payment == "nearest_zero":
-            half = of_sum[..., ::2] / 2  # H(2 b) / 2
-            discount = _by_sum(of_sum).copy()
-            discount -= along_rows(half[:, 0], size)
-            np.copyto(discount, half, where=~self.partner_lower)
-            return discount
-        share = 1.0 if self.payment == "vcg" else 0.5
-        discount, other = _by_sum(share * of_sum).copy(), share * (rival @ self.slack)
-        if self.payment == "nearest_bid":
-            discount += _by_sum(other)[:, ::-1].copy()
-            return discount
-        discount -= along_rows(other[:, 0], size)
-        if self.payment == "nearest_vcg":
-            discount += other.repeat(size, axis=1)
-        return discount
+        Independent bidders need one row for all types.
+        """
+        marginal = local.marginal(self.local_mass)
+        if not self.gamma:
+            return marginal, marginal
+        totals = np.ones(1) if local.totals is None else local.totals
+        own = local.weights * along_rows(self.local_mass / totals, marginal.shape[-1])
+        partner = ((1 - self.gamma) * marginal).repeat(len(self.local_mass), axis=1)
+        partner += own * self.same_value
+        return own, partner
+
+    def _local_gradient(self, partner: Array, rival: Array) -> Array:
+        wins = partner @ _by_sum(rival @ self.local_wins).copy()
+        gradient = np.multiply(wins, self.at_own_bid, out=wins if self.gamma else None)
+        if self.discounts is not None:
+            gradient += partner @ self.discounts(rival)
+        return gradient
+
+    def _global_gradient(self, own: Array, partner: Array) -> Array:
+        """The winner pays its bid, or else the local bidders' sum."""
+        sums = self._distribution_of_sum(own, partner)
+        if self.discounts is None:
+            return self.global_table * (sums @ self.global_wins)
+        return self.global_table @ (np.concatenate([sums, sums * self.sums], axis=1) @ self.global_wins)
 
     def _distribution_of_sum(self, own: Array, partner: Array) -> Array:
         """Sums the joint distribution along its antidiagonals, by shifting row l by l places."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.discrete.fields import FIELDS
+from soda_cli.discrete.fast_paths import FIELDS
 from soda_cli.discrete.fields.base import Field, Group, Term
 from soda_cli.discrete.matrices import Banded, running_sum
 from soda_cli.discrete.payoffs import Payoffs, expected_allocation, expected_payment

@@ -8,7 +8,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.dense import DenseGradient
-from soda_cli.discrete.fields import FIELDS
+from soda_cli.discrete.fast_paths import FIELDS
 from soda_cli.discrete.gradient import gradient_form, make_gradient
 from soda_cli.discrete.signals import signal_mixture
 from soda_cli.discrete.strategy import Strategy

@@ -1,16 +1,11 @@
 """The finitely many bids that a bid step or a list allows."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
+from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 
 MOST_ALLOWED = 4000
 

@@ -7,65 +7,12 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.correlation import Correlation, Independent
-from soda_cli.model.mechanisms.base import Bids, Mechanism, Ranges
+from soda_cli.model.mechanisms.base import Bids, Mechanism
 from soda_cli.model.parts import parameter
-from soda_cli.model.priors import Prior, Uniform
+from soda_cli.model.roles import MAX_BIDDERS, MAX_ROLES, Discretization, Role
 from soda_cli.model.structures import Lottery
-from soda_cli.model.utilities import Cara, Quasilinear, Utility
 
-MAX_BIDDERS = 100_000
-MAX_ROLES = 200
-MAX_POINTS = 8192
 _CROWD = 40
-
-
-@dataclass(frozen=True, kw_only=True)
-class Role:
-    """A group of identical bidders who share one strategy."""
-
-    name: str
-    count: int = parameter(
-        "number of such bidders; 0 leaves the role out", 1, at_least=0, at_most=MAX_BIDDERS
-    )
-    prior: Prior = parameter("distribution of the type: a value, or a seller's cost", Uniform())
-    utility: Utility = parameter("attitude to risk and money", Quasilinear())
-    bid_range: Ranges | None = parameter(
-        "`[low, high]`, or one such pair for each part of a bid; else derived from the game", None
-    )
-    budget: float | None = parameter("highest bid allowed", None, above=0)
-    preference: float = parameter(
-        "p: a bid is ranked as bid * (1 + p) in a sale and bid / (1 + p) in a tender, and paid as bid",
-        0.0,
-        above=-1,
-        at_most=100,
-    )
-    participation: float = parameter(
-        "the chance that each such bidder turns up, unseen by the others", 1.0, above=0, at_most=1
-    )
-    tie_priority: int = parameter("the higher number wins a tie", 0)
-    states_prior: bool = field(default=True, compare=False)
-
-    @property
-    def options(self) -> list[str]:
-        """Those that it sets."""
-        return [
-            name
-            for name in ("preference", "participation", "tie_priority")
-            if getattr(self, name) != getattr(Role, name)
-        ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Discretization:
-    """The grids of the approximation game."""
-
-    types: int = parameter("type cells a role; atoms come on top", 64, at_least=1, at_most=MAX_POINTS)
-    bids: int = parameter("bids a role, on each axis of a bid", 64, at_least=2, at_most=MAX_POINTS)
-    spacing: str = parameter(
-        "`auto` moves points of long-tailed games to where types and bids fall; `equal` never does",
-        "auto",
-        choices=("auto", "equal"),
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,11 +82,8 @@ class Game:
                 f"{where}: its wealth does not cover what taking part costs. Raise utility.wealth."
             )
         low, high = self.type_range(role)
-        if isinstance(role.utility, Cara) and abs(role.utility.a) * (high - low) > 100:
-            raise InputError(
-                f"{where}: cara with a = {role.utility.a:g} overflows on types that span {high - low:g}. "
-                f"a is per unit of money: try about {1 / (high - low):.2g}."
-            )
+        if fault := role.utility.overflow(high - low):
+            raise InputError(f"{where}: {fault}")
         if role.budget is not None and sells:
             raise InputError(f"{where}: a seller in {mechanism.name} has no budget. Remove it.")
         if role.budget is not None and not self.accepts(role, np.array(role.budget)):
@@ -155,6 +99,10 @@ class Game:
     @property
     def bidders(self) -> int:
         return sum(role.count for role in self.roles)
+
+    @property
+    def linked_roles(self) -> tuple[str, ...] | None:
+        return self.mechanism.linked_roles
 
     @property
     def procures(self) -> bool:

@@ -38,6 +38,10 @@ class Utility(Part):
         """The loss that would leave the bidder with nothing."""
         return np.inf
 
+    def overflow(self, span: float) -> str | None:
+        """Why it cannot be computed on types that span this much, and the fix; None if it can."""
+        return None
+
     @property
     def risk_neutral(self) -> bool:
         return self.weights == (1.0, -1.0)
@@ -152,6 +156,14 @@ class Cara(Utility):
     @property
     def concave(self) -> bool:
         return self.a >= 0
+
+    def overflow(self, span: float) -> str | None:
+        if abs(self.a) * span <= 100:
+            return None
+        return (
+            f"cara with a = {self.a:g} overflows on types that span {span:g}. "
+            f"a is per unit of money: try about {1 / span:.2g}."
+        )
 
 
 def _per_payment(amount: Array, payment: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from soda_cli.arrays import Array, sum_below
 from soda_cli.discrete.bid_grid import BidGrid
+from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import ranked
 
 
@@ -54,8 +55,6 @@ class Group:
 class Field:
     """Turns each group's distribution of bids into the terms that one of its members faces."""
 
-    any_utility: ClassVar[bool] = True
-    """False if the terms get the expected payment right, but not its distribution."""
     local: ClassVar[bool] = False
     """Whether a term at a bid depends on the rivals' CDFs at that bid and the one before it alone."""
 
@@ -68,6 +67,14 @@ class Field:
 
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
         raise NotImplementedError
+
+    @staticmethod
+    def serves(game: Game, linear: bool) -> bool:
+        """Whether it holds for this game.
+
+        Terms that get only the mean payment right need `linear` utility.
+        """
+        return True
 
 
 class RankedField(Field):

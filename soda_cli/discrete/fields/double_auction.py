@@ -7,10 +7,13 @@ import numpy as np
 
 from soda_cli.arrays import Array, sum_below
 from soda_cli.discrete.fields.base import Group, RankedField, Term
+from soda_cli.model.game import Game
 
 
 class DoubleAuctionField(RankedField):
-    any_utility = False
+    @staticmethod
+    def serves(game: Game, linear: bool) -> bool:
+        return linear
 
     def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
         super().__init__(mechanism, groups, tie_breaking)

@@ -7,6 +7,8 @@ import numpy as np
 
 from soda_cli.arrays import Array, sum_below
 from soda_cli.discrete.fields.base import Group, RankedField, Term, tie_draws, without_one
+from soda_cli.model.game import Game
+from soda_cli.model.structures import Ranked
 
 
 def _increments(cdf: Array) -> Array:
@@ -26,6 +28,11 @@ def _win_among_equals(below: Array, at: Array, bidders: int) -> Array:
 
 class HighestBidField(RankedField):
     local = True
+
+    @staticmethod
+    def serves(game: Game, linear: bool) -> bool:
+        rule = game.mechanism.structure
+        return isinstance(rule, Ranked) and rule.prizes == (1.0,) and rule.price_rank <= 3
 
     def __init__(self, mechanism: Any, groups: Sequence[Group], tie_breaking: str) -> None:
         super().__init__(mechanism, groups, tie_breaking)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
+from soda_cli.model.correlation import Correlation
 from soda_cli.model.parts import Part
+from soda_cli.model.roles import Discretization, Lineup, Ranges, Role
 from soda_cli.model.structures import Structure
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
-
-Ranges = tuple[tuple[float, float], ...]
 
 SUM_TOLERANCE = 1e-11
 """Sums of bids that differ by less than this share of their size are a tie."""
@@ -113,6 +111,26 @@ class BidPlan:
     """A few weaker bids outside the range, for the rare types there."""
 
 
+class Setting(Lineup, Hashable, Protocol):
+    """A game, as a mechanism sees it. `Game` documents the members."""
+
+    @property
+    def mechanism(self) -> Mechanism: ...
+    @property
+    def correlation(self) -> Correlation: ...
+    @property
+    def discretization(self) -> Discretization: ...
+    @property
+    def has_options(self) -> bool: ...
+    @property
+    def losing_costs(self) -> bool: ...
+    def role(self, name: str) -> Role: ...
+    def rate(self, role: Role) -> float: ...
+    def cap(self, role: Role) -> float: ...
+    def type_range(self, role: Role) -> tuple[float, float]: ...
+    def contested(self, levels: Array) -> Array: ...
+
+
 class Mechanism(Part):
     """Subclass this, set `name` and write `outcomes`. Dataclass fields become parameters in game files."""
 
@@ -126,11 +144,17 @@ class Mechanism(Part):
     fewest_bidders: ClassVar[int] = 2
     many_equilibria: ClassVar[bool] = False
     """Whether a grid's answer is likely to be one of many, with other revenues."""
+    named_roles: ClassVar[bool] = False
+    """Whether its roles have set names, which then match in any letter case."""
+    bounded: ClassVar[bool] = False
+    """Whether nobody gets more than the top award, or pays more than the highest bid and the fee."""
     reserve: float | None = None
 
     def __init_subclass__(cls) -> None:
-        if "outcomes" in vars(cls) and "structure" not in vars(cls):
-            cls.structure = Mechanism.structure  # type: ignore[method-assign]  # it described another rule
+        """What a parent declared about its rule does not hold for a new one."""
+        for name in ("structure", "bounded") if "outcomes" in vars(cls) else ():
+            if name not in vars(cls):
+                setattr(cls, name, vars(Mechanism)[name])
 
     @property
     def structure(self) -> Structure | None:
@@ -145,7 +169,7 @@ class Mechanism(Part):
         """What can happen to the bidder who bids `bids.own` against `bids.rivals`."""
         raise NotImplementedError
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         """Raise InputError if the game makes no sense with this mechanism."""
 
     def sells(self, role: str) -> bool:
@@ -156,10 +180,10 @@ class Mechanism(Part):
         """Whether the role's own bid never sets its price."""
         return False
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return BidPlan(((0.0, game.type_span[1]),))
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
         """A bid outside [low, high] by which the role stays out, or None if it needs none.
 
         Without a reserve this is a real bid, on which all could tie cheaply; so only those in need get it.
@@ -196,14 +220,14 @@ class Mechanism(Part):
         """What the best outcome gives the highest value, the next, and so on; else see `best_welfare`."""
         return (1.0,)
 
-    def best_welfare(self, game: Game, values: Array) -> Array:
+    def best_welfare(self, game: Setting, values: Array) -> Array:
         """The largest sum of allocation * value for `values[bidder, ...]`."""
         assert self.awards is not None
         gains = -values if self.sells(game.roles[0].name) else values
         ranked = np.sort(np.maximum(gains, 0), axis=0)[::-1]
         return np.tensordot(self.awards, ranked[: len(self.awards)], 1)
 
-    def outside_value(self, game: Game) -> float:
+    def outside_value(self, game: Setting) -> float:
         """What a buyer who runs the mechanism gains from one item; welfare counts costs against it."""
         procures = self.awards is not None and all(self.sells(role.name) for role in game.roles)
         if procures and self.terms.outside_cost is not None:
@@ -211,13 +235,13 @@ class Mechanism(Part):
         return max(game.type_span[1], self.reserve or 0.0) if procures else 0.0
 
 
-def require_roles(game: Game, counts: dict[str, int]) -> None:
+def require_roles(game: Setting, counts: dict[str, int]) -> None:
     if {role.name: role.count for role in game.roles} != counts:
         wanted = " and ".join(f"'{name}' with count {count}" for name, count in counts.items())
         raise InputError(f"{game.mechanism.name} needs exactly the roles {wanted}. Change bidders to that.")
 
 
-def require_correlation(game: Game, *names: str) -> None:
+def require_correlation(game: Setting, *names: str) -> None:
     if game.correlation.name not in names:
         raise InputError(
             f"{game.mechanism.name} does not work with correlation {game.correlation.name}. "
@@ -225,7 +249,7 @@ def require_correlation(game: Game, *names: str) -> None:
         )
 
 
-def require_positive_types(game: Game) -> None:
+def require_positive_types(game: Setting) -> None:
     if game.type_span[0] < 0 or game.type_span[1] == 0:
         raise InputError(
             f"{game.mechanism.name} needs types of 0 or more, not all 0. Raise the prior's low end."

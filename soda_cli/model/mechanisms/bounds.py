@@ -4,19 +4,14 @@ They come from a game in which everyone is as strong as the strongest role, so t
 game has reason to bid more. They only place the grid: no learner sees them.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.arrays import Array, midpoints
-from soda_cli.model.mechanisms.base import BidPlan
+from soda_cli.model.mechanisms.base import BidPlan, Setting
+from soda_cli.model.roles import Role
 from soda_cli.model.utilities import Utility
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 MARGIN = 0.1
 """Room above a bound, as a share of the range."""
@@ -24,24 +19,24 @@ MARGIN = 0.1
 LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 129), 1 - np.geomspace(1e-2, 1e-5, 32)]))
 
 
-def offer_span(game: Game, side: float = 1.0) -> tuple[float, float]:
+def offer_span(game: Setting, side: float = 1.0) -> tuple[float, float]:
     """The lowest and the highest of side * type, as it would be ranked."""
     ends = [side * end / game.rate(role) for role in game.roles for end in game.type_range(role)]
     return min(ends), max(ends)
 
 
-def _quantiles(game: Game, role: Role, levels: Array, prize: float) -> Array:
+def _quantiles(game: Setting, role: Role, levels: Array, prize: float) -> Array:
     return prize * role.prior.quantile(levels if prize > 0 else 1 - levels) / game.rate(role)
 
 
-def strongest_types(game: Game, levels: Array, prize: float = 1.0) -> Array:
+def strongest_types(game: Setting, levels: Array, prize: float = 1.0) -> Array:
     """At each quantile, the highest prize * type of any role, as it would be ranked."""
     if not game.correlation.private:
         return np.interp(levels, [0, 1], offer_span(game, prize))
     return np.max([_quantiles(game, role, levels, prize) for role in game.roles], 0)
 
 
-def second_highest(game: Game, amounts: list[float]) -> float:
+def second_highest(game: Setting, amounts: list[float]) -> float:
     """The second highest among all bidders of an amount that is given by role."""
     return float(
         np.sort(np.append(-np.inf, np.repeat(amounts, [min(role.count, 2) for role in game.roles])))[-2]
@@ -63,7 +58,7 @@ def outbidding(values: Array, wins: Array, start: float, utility: Utility, loser
 
 
 @lru_cache(maxsize=1)
-def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 1.0) -> BidPlan:
+def own_price_plan(game: Setting, reserve: float, losers_pay: bool, prize: float = 1.0) -> BidPlan:
     """The plan where winners get `prize` and pay their bid. For sellers, all amounts are negated."""
     ends = [sorted(prize * end for end in game.type_range(role)) for role in game.roles]
     floors, limits = (
@@ -87,7 +82,7 @@ def own_price_plan(game: Game, reserve: float, losers_pay: bool, prize: float = 
     return _without_tail(game, plan, prize) if sure_rivals and game.discretization.spacing == "auto" else plan
 
 
-def _without_tail(game: Game, plan: BidPlan, prize: float) -> BidPlan:
+def _without_tail(game: Setting, plan: BidPlan, prize: float) -> BidPlan:
     """Leaves most of a range to a few bids if only the rarest types would bid there.
 
     All could tie on a bid with a wide gap above it. So each gap is under half of what a usual type gains
@@ -108,7 +103,7 @@ def _without_tail(game: Game, plan: BidPlan, prize: float) -> BidPlan:
     )
 
 
-def truthful_plan(game: Game, reserve: float, side: float = 1.0) -> BidPlan:
+def truthful_plan(game: Setting, reserve: float, side: float = 1.0) -> BidPlan:
     """The plan where bids are values. For sellers, all amounts are negated."""
     lowest, high = offer_span(game, side)
     low = max(lowest, reserve)

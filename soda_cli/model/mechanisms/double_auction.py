@@ -1,21 +1,16 @@
 """The k-double auction between one buyer and one seller."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.arrays import Array, midpoints
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import base
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting
 from soda_cli.model.parts import parameter
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import PostedOffer
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 
 @dataclass(frozen=True)
@@ -23,6 +18,8 @@ class DoubleAuction(Mechanism):
     """One `buyer` and one `seller` trade if the bid meets the ask, at k * bid + (1 - k) * ask."""
 
     name = "double_auction"
+    bounded = True
+    named_roles = True
     many_equilibria = True
     k: float = parameter("weight of the buyer's bid in the price", 0.5, at_least=0, at_most=1)
 
@@ -40,7 +37,7 @@ class DoubleAuction(Mechanism):
         side = -1.0 if sells else 1.0
         return [Outcome(trade * 1.0, side, side * (self.k * offer + (1 - self.k) * ask))]
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         base.require_roles(game, {"buyer": 1, "seller": 1})
         base.require_correlation(game, "independent", "bernoulli_weights")
         base.require_positive_types(game)
@@ -52,12 +49,12 @@ class DoubleAuction(Mechanism):
     def sells(self, role: str) -> bool:
         return role == "seller"
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         low, high = game.role("seller").prior.support[0], game.role("buyer").prior.support[1]
         types = np.sort(np.concatenate([other.prior.quantile(midpoints(256)) for other in game.roles]))
         return BidPlan(((low, high),), types[(low < types) & (types < high)])
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
         cheapest, dearest = role.prior.support
         if self.sells(role.name):
             return dearest if dearest > high else None
@@ -67,6 +64,6 @@ class DoubleAuction(Mechanism):
     def awards(self) -> None:
         return None
 
-    def best_welfare(self, game: Game, values: Array) -> Array:
+    def best_welfare(self, game: Setting, values: Array) -> Array:
         side = 1.0 if game.roles[0].name == "buyer" else -1.0
         return np.maximum(side * (values[0] - values[1]), 0)

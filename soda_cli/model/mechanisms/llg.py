@@ -1,20 +1,15 @@
 """The local-local-global combinatorial auction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.model.mechanisms import base
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting
 from soda_cli.model.parts import parameter
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Coalition
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 TIE_SHARES = {"local": (1.0, 0.0), "random": (0.5, 0.5), "lose": (0.0, 0.0)}
 """Chances of the local bidders and of the global bidder in a tie."""
@@ -35,6 +30,8 @@ class LocalLocalGlobal(Mechanism):
     """Two `local` bidders want one item each; one `global` bidder wants both."""
 
     name = "llg"
+    bounded = True
+    named_roles = True
     tie_rules = ("random", "lose", "local")
     linked_roles = ("local",)
     adds_bids = True
@@ -75,7 +72,7 @@ class LocalLocalGlobal(Mechanism):
                 return vickrey
         return own
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         base.require_roles(game, {"local": 2, "global": 1})
         base.require_correlation(game, "independent", "bernoulli_weights")
         base.require_positive_types(game)
@@ -83,16 +80,16 @@ class LocalLocalGlobal(Mechanism):
     def truthful(self, role: str) -> bool:
         return self.payment == "vcg" or (role == "global" and self.payment != "first_price")
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return BidPlan(((0.0, role.prior.support[1] or game.type_span[1]),))
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> None:
         return None
 
     @property
     def awards(self) -> None:
         return None
 
-    def best_welfare(self, game: Game, values: Array) -> Array:
+    def best_welfare(self, game: Setting, values: Array) -> Array:
         local = np.array([game.roles[seat].name == "local" for seat in game.seats])
         return np.maximum(values[local].sum(0), values[~local].sum(0))

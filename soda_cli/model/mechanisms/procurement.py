@@ -1,20 +1,15 @@
 """Auctions in which the bidders sell."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
-from soda_cli.model.mechanisms.base import BidPlan, Terms
+from soda_cli.model.mechanisms.base import BidPlan, Setting, Terms
 from soda_cli.model.mechanisms.single_item import WithOptions
 from soda_cli.model.parts import parameter
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
+from soda_cli.model.roles import Role
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class _Tender(WithOptions):
     def sells(self, role: str) -> bool:
         return True
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         causes = {
             "one supplier": game.bidders == 1,
             "an entry_fee": self.entry_fee > 0,
@@ -45,7 +40,7 @@ class _Tender(WithOptions):
                 "bid_list ends under the highest cost, and nobody can stay out. Set mechanism.reserve."
             )
 
-    def _mirrored(self, game: Game, plan: BidPlan) -> BidPlan:
+    def _mirrored(self, game: Setting, plan: BidPlan) -> BidPlan:
         ((low, high),) = plan.ranges
         typical = None if plan.typical is None else -plan.typical[::-1]
         return BidPlan(((max(-high, min(game.type_span[0], 0.0)), -low),), typical, -plan.approach)
@@ -57,7 +52,7 @@ class Procurement(_Tender):
 
     name = "procurement"
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return self._mirrored(game, bounds.own_price_plan(game, -(self.reserve or np.inf), False, prize=-1.0))
 
 
@@ -71,5 +66,5 @@ class ReverseSecondPrice(_Tender):
     def truthful(self, role: str) -> bool:
         return True
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return self._mirrored(game, bounds.truthful_plan(game, -(self.reserve or np.inf), side=-1.0))

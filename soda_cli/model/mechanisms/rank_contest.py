@@ -1,20 +1,15 @@
 """An all-pay contest with several prizes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, require_positive_types
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting, require_positive_types
 from soda_cli.model.parts import parameter
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Ranked
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 
 @dataclass(frozen=True)
@@ -22,6 +17,7 @@ class RankContest(Mechanism):
     """The highest bid takes the first prize, the next the second; payoff is type * prize - bid."""
 
     name = "rank_contest"
+    bounded = True
     prizes: tuple[float, ...] = parameter("the prizes, largest first", (1.0,), at_least=0)
 
     def __post_init__(self) -> None:
@@ -41,12 +37,12 @@ class RankContest(Mechanism):
         won = [Outcome(chance, prize, bids.own) for chance, prize in zip(ranks, self.prizes, strict=True)]
         return [*won, Outcome(1 - sum(ranks), 0.0, bids.own)]
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         require_positive_types(game)
         if len(self.prizes) > game.bidders:
             raise InputError(f"rank_contest has more prizes than its {game.bidders} bidders. Remove some.")
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         """Nobody bids more than in an all-pay auction for the gap between the best and the worst rank."""
         prize = (
             self.prizes[0] - (self.prizes[-1] if len(self.prizes) == game.bidders else 0) or self.prizes[0]
@@ -54,7 +50,7 @@ class RankContest(Mechanism):
         plan = bounds.own_price_plan(game, 0.0, losers_pay=True, prize=prize)
         return plan if len(np.flatnonzero(self.prizes)) == 1 else BidPlan(plan.ranges)
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
         return 0.0 if low > 0 else None
 
     @property

@@ -1,21 +1,17 @@
 """Sealed-bid auctions of one item, which differ in the price and in whether losers pay."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from soda_cli.arrays import midpoints, running_integral
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import bounds
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Terms
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting, Terms
 from soda_cli.model.parts import parameter
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Ranked
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 
 class StrongestBidWins(Mechanism):
@@ -24,6 +20,7 @@ class StrongestBidWins(Mechanism):
     Where a rival's bid sets the price, the winner pays the bid of its own that would have been ranked alike.
     """
 
+    bounded = True
     price_rank: ClassVar[int] = 1
     losers_pay: ClassVar[bool] = False
 
@@ -44,10 +41,10 @@ class StrongestBidWins(Mechanism):
             outcomes.append(Outcome(entered - win, 0.0, self.losers_pay * bids.own + fee))
         return outcomes
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return bounds.own_price_plan(game, self.reserve or 0.0, self.losers_pay)
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
         if self.losers_pay and low > 0 and not game.has_options:
             return 0.0
         return super().exit_bid(game, role, low, high)
@@ -106,7 +103,7 @@ class SecondPrice(_Sale):
     def truthful(self, role: str) -> bool:
         return True
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         return bounds.truthful_plan(game, self.reserve)
 
 
@@ -118,7 +115,7 @@ class ThirdPrice(_Sale):
     price_rank = 3
     fewest_bidders = 3
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         levels = midpoints(32)
         values = bounds.strongest_types(game, levels)
         bids = np.sort(values + levels * np.gradient(values, levels) / (game.bidders - 2))
@@ -137,11 +134,11 @@ class WarOfAttrition(StrongestBidWins):
     losers_pay = True
     many_equilibria = True
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         if game.type_span[1] <= 0:
             raise InputError("war_of_attrition needs some positive values. Raise the prior's high end.")
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         """Bids are unbounded: the range ends where a rival outlasts it once in 400 times."""
         hazard = np.linspace(0, 6, 257)
         levels = (-np.expm1(-hazard)) ** (1 / (game.bidders - 1))

@@ -1,20 +1,15 @@
 """The split-award procurement auction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import base
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting
 from soda_cli.model.parts import parameter
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
+from soda_cli.model.roles import Role
 
 SLACK = 1 + base.SUM_TOLERANCE
 
@@ -24,6 +19,7 @@ class SplitAward(Mechanism):
     """Two suppliers each bid for the whole contract (`sole`) and for half of it (`split`)."""
 
     name = "split_award"
+    bounded = True
     components = ("sole", "split")
     many_equilibria = True
     split_cost: float = parameter(
@@ -37,7 +33,7 @@ class SplitAward(Mechanism):
         cheaper = (sole < rival_sole) + (sole == rival_sole) * 0.5 * (bids.tie_breaking == "random")
         return [Outcome(shared * 1.0, -self.split_cost, -split), Outcome(~shared * cheaper, -1.0, -sole)]
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         base.require_correlation(game, "independent", "bernoulli_weights")
         base.require_positive_types(game)
         if game.bidders != 2:
@@ -46,18 +42,18 @@ class SplitAward(Mechanism):
     def sells(self, role: str) -> bool:
         return True
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         low, high = game.type_span
         dearer_share = max(self.split_cost, 1 - self.split_cost)
         split = (min(self.split_cost, 0.5) * low, 1.2 * dearer_share * high)
         return BidPlan(((low, 2.5 * dearer_share * high), split))
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> None:
         return None
 
     @property
     def awards(self) -> None:
         return None
 
-    def best_welfare(self, game: Game, values: Array) -> Array:
+    def best_welfare(self, game: Setting, values: Array) -> Array:
         return -np.minimum(values.min(0), self.split_cost * values.sum(0))

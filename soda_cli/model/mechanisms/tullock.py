@@ -1,20 +1,15 @@
 """The Tullock contest."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soda_cli.arrays import midpoints
 from soda_cli.model.mechanisms import bounds
-from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, require_positive_types
+from soda_cli.model.mechanisms.base import BidPlan, Bids, Mechanism, Outcome, Setting, require_positive_types
 from soda_cli.model.parts import parameter
+from soda_cli.model.roles import Role
 from soda_cli.model.structures import Lottery
-
-if TYPE_CHECKING:
-    from soda_cli.model.game import Game, Role
 
 
 @dataclass(frozen=True)
@@ -22,6 +17,7 @@ class Tullock(Mechanism):
     """A lottery with chances in proportion to bid^r; everyone pays their bid."""
 
     name = "tullock"
+    bounded = True
     r: float = parameter("how decisive effort is", 1.0, above=0, at_most=20)
 
     @property
@@ -35,10 +31,10 @@ class Tullock(Mechanism):
         win = np.where(total > 0, own / np.maximum(total, 1e-300), 1 / (len(bids.rivals) + 1))
         return [Outcome(win, 1.0, bids.own), Outcome(1 - win, 0.0, bids.own)]
 
-    def check(self, game: Game) -> None:
+    def check(self, game: Setting) -> None:
         require_positive_types(game)
 
-    def bid_plan(self, game: Game, role: Role) -> BidPlan:
+    def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         """At a best bid, bid = r * value * p * (1 - p) for a winning chance p."""
         high, count = game.type_span[1], game.bidders
         neutral = all(other.utility.risk_neutral for other in game.roles)
@@ -48,5 +44,5 @@ class Tullock(Mechanism):
             typical = typical * np.linspace(0.5, 1.5, len(typical))
         return bounds.padded(0.0, top, high, np.minimum(typical, top))
 
-    def exit_bid(self, game: Game, role: Role, low: float, high: float) -> float | None:
+    def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
         return 0.0 if low > 0 else None
