@@ -27,6 +27,8 @@ class Approximation:
     tie_breaking: str
     exact: bool = False
     """Whether signals follow the continuous model closely, not the paper's discretisation of it."""
+    own_utilities: bool = True
+    """False where a utility stands for a measure, such as revenue, which no type's stakes may weigh."""
 
     @classmethod
     def of(cls, game: Game) -> "Approximation":
@@ -37,7 +39,17 @@ class Approximation:
 
     def measuring(self, utility: Utility) -> "Approximation":
         """The same game with one utility for all roles."""
-        return replace(self, utilities=(utility,) * len(self.types))
+        return replace(self, utilities=(utility,) * len(self.types), own_utilities=False)
+
+    def values(self, role: int) -> Array:
+        """[type, value]"""
+        return self.game.demand(self.game.roles[role]).values(self.types[role].points)
+
+    def stakes(self, role: int) -> Array | None:
+        """[type, 1]: what multiplies each type's utility; None for 1."""
+        demand = self.game.demand(self.game.roles[role])
+        weighs = demand.reciprocal and self.own_utilities
+        return demand.stakes(self.types[role].points)[:, None] if weighs else None
 
     @property
     def shapes(self) -> list[tuple[int, int]]:
@@ -66,10 +78,14 @@ class Approximation:
         """By role, the utility of the largest gain that its types and bids leave room for."""
         prize = (self.game.mechanism.awards or (1.0,))[0]
         scales = []
-        for types, bids, utility in zip(self.types, self.bids, self.utilities, strict=True):
-            price = bids.entered()[:1]
-            gain = max(prize * types.upper[-1] - price[0], bids.entered()[-1] - prize * types.lower[0])
-            scales.append(abs(utility(price + gain, price)[0]) or 1.0)
+        for role, types, bids, utility in zip(
+            self.game.roles, self.types, self.bids, self.utilities, strict=True
+        ):
+            demand, price = self.game.demand(role), bids.entered(self.game.parts(role)[0])
+            ends = np.stack([types.lower[0], types.upper[-1]])
+            values = prize * demand.values(ends)
+            gain = max(values.sum(1).max() - price[0], price[-1] - values[:, 0].min())
+            scales.append(abs(utility(price[:1] + gain, price[:1])[0]) * demand.stakes(ends)[0] or 1.0)
         return np.array(scales)
 
     @cached_property
@@ -97,7 +113,7 @@ class Approximation:
     def utility_bound(self, role: int) -> float:
         """No outcome's utility is further from 0. Infinite where a rule or a utility gives no such bound."""
         mechanism, utility = self.game.mechanism, self.utilities[role]
-        if not mechanism.bounded or utility.divides_by_payment:
+        if not mechanism.bounded or utility.divides_by_payment or self.stakes(role) is not None:
             return np.inf
         value = (mechanism.awards or (1.0,))[0] * np.array([0.0, *self.game.type_span])[:, None]
         price = np.array([0.0, *(end for grid in self.bids for end in (grid.table.min(), grid.table.max()))])

@@ -19,6 +19,7 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.signals import common_values, signal_mixture
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.model.correlation import Affiliated, BernoulliWeights, CommonValue, SignalAverage
+from soda_cli.model.demand import worth
 from soda_cli.model.mechanisms.base import Outcome
 
 _CHUNK = 2**20
@@ -31,15 +32,15 @@ class _Belief:
     posterior: Array
     """[own type, state], or [1, 1] under independence."""
     value: Array
-    """Broadcasts to [own type, state]."""
+    """Broadcasts to [own type, state, value]."""
 
 
 def _belief(approximation: Approximation, role: int) -> _Belief:
     game, types = approximation.game, approximation.types
-    rivals, own = game.rivals(role), types[role].points[:, None]
+    rivals, own = game.rivals(role), approximation.values(role)
     cells = len(own)
     if approximation.independent:
-        return _Belief([types[rival].mass[None] for rival in rivals], np.ones((1, 1)), own)
+        return _Belief([types[rival].mass[None] for rival in rivals], np.ones((1, 1)), own[:, None])
     if isinstance(game.correlation, BernoulliWeights):
         # States: each possible shared value, then "independent".
         linked, gamma = game.correlation.linked(game), game.correlation.gamma
@@ -55,7 +56,7 @@ def _belief(approximation: Approximation, role: int) -> _Belief:
             for rival in rivals
         ]
         same = np.eye(states) if role in linked else np.tile(shared, (cells, 1))
-        return _Belief(given, np.hstack([gamma * same, np.full((cells, 1), 1 - gamma)]), own)
+        return _Belief(given, np.hstack([gamma * same, np.full((cells, 1), 1 - gamma)]), own[:, None])
     if isinstance(game.correlation, SignalAverage):  # the states are the rivals' profiles of signals
         profiles = np.indices([len(types[rival]) for rival in rivals]).reshape(len(rivals), -1)
         seen = [(types[rival], cell) for rival, cell in zip(rivals, profiles, strict=True)]
@@ -65,16 +66,18 @@ def _belief(approximation: Approximation, role: int) -> _Belief:
         return _Belief(
             [np.eye(len(t))[k] for t, k in seen],
             np.tile(np.prod([t.mass[k] for t, k in seen], 0), (cells, 1)),
-            value,
+            value[..., None],
         )
     mixture = signal_mixture(game, cells, approximation.exact)
     if isinstance(game.correlation, CommonValue):
-        return _Belief([mixture.given] * len(rivals), mixture.posterior, common_values(game, cells)[None])
+        return _Belief(
+            [mixture.given] * len(rivals), mixture.posterior, common_values(game, cells)[None, :, None]
+        )
     # Affiliated values depend on the rivals' signals, so the states are their profiles.
     profiles = np.indices((cells,) * len(rivals)).reshape(len(rivals), -1)
     posterior = mixture.posterior @ np.prod([mixture.given[:, cell] for cell in profiles], axis=0)
     value = (own + own[profiles, 0].sum(0)) / game.bidders
-    return _Belief([np.eye(cells)[cell] for cell in profiles], posterior, value)
+    return _Belief([np.eye(cells)[cell] for cell in profiles], posterior, value[..., None])
 
 
 def _outcomes(approximation: Approximation, role: int, rows: int) -> Iterator[tuple[slice, list[Outcome]]]:
@@ -96,17 +99,20 @@ class _RoleGradient:
     def __init__(self, approximation: Approximation, role: int) -> None:
         self.approximation, self.rivals = approximation, approximation.game.rivals(role)
         self.belief = _belief(approximation, role)
-        utility, value = approximation.utilities[role], self.belief.value[..., None, None]
-        self.weights = utility.weights
+        utility, value = approximation.utilities[role], self.belief.value[:, :, None, None]
+        self.weights, self.stakes = utility.weights, approximation.stakes(role)
         shape = (len(approximation.bids[role]), math.prod(len(approximation.bids[r]) for r in self.rivals))
-        self.table = np.zeros((2, *shape) if self.weights else (*self.belief.value.shape, *shape))
+        self.table = np.zeros((value.shape[-1] + 1, *shape) if self.weights else (*value.shape[:2], *shape))
         for chunk, outcomes in _outcomes(approximation, role, 1 if self.weights else value.size):
             for probability, allocation, payment in outcomes:
                 if self.weights:
-                    self.table[0, chunk] += probability * allocation
-                    self.table[1, chunk] += probability * payment
+                    amounts = allocation if isinstance(allocation, tuple) else (allocation,)
+                    for table, amount in zip(self.table, (*amounts, payment), strict=True):
+                        table[chunk] += probability * amount
                 else:
-                    self.table[:, :, chunk] += probability * utility(value * allocation, np.asarray(payment))
+                    self.table[:, :, chunk] += probability * utility(
+                        worth(value, allocation), np.asarray(payment)
+                    )
 
     def __call__(self, strategies: Sequence[Strategy]) -> Array:
         belief, table = self.belief, self.table
@@ -118,9 +124,10 @@ class _RoleGradient:
             )
             profiles = profiles.reshape(*profiles.shape[:2], -1)
         if self.weights:
-            allocation, payment = profiles @ table[0].T, profiles @ table[1].T
-            value = (belief.posterior * belief.value) @ allocation
-            return self.weights[0] * value + self.weights[1] * (belief.posterior @ payment)
+            *allocations, payment = (profiles @ own.T for own in table)
+            value = sum((belief.posterior * belief.value[..., j]) @ own for j, own in enumerate(allocations))
+            gradient = self.weights[0] * value + self.weights[1] * (belief.posterior @ payment)
+            return gradient if self.stakes is None else self.stakes * gradient
         if table.shape[1] == 1:  # the value is the own type
             return (table[:, 0] @ (belief.posterior @ profiles)[..., None])[..., 0]
         by_state = (table @ profiles[:, None, :, :, None])[..., 0]  # [run, type or 1, state, bid]

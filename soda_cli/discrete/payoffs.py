@@ -20,25 +20,34 @@ def expected_payment(terms: Sequence[Term]) -> Array:
 
 
 class Payoffs:
-    def __init__(self, utility: Utility, values: Array, columns: Array | slice) -> None:
-        self.utility, self.values, self.columns = utility, values[:, None], columns
+    def __init__(
+        self, utility: Utility, values: Array, columns: Array | slice, stakes: Array | None = None
+    ) -> None:
+        """`values` is [type, 1], and so is `stakes`, which multiplies the utility."""
+        self.utility, self.values, self.columns, self.stakes = utility, values, columns, stakes
         self._tables: list[Array] = []
-        self._basis = None
+        self.basis = None
+        """With linear utility, [type, 2]: the weights on the expected allocation and payment."""
         if utility.weights is not None:
-            self._basis = np.stack([utility.weights[0] * values, np.full(len(values), utility.weights[1])], 1)
+            self.basis = self._weighted(np.hstack([values, np.ones(values.shape)]) * utility.weights)
+
+    def _weighted(self, table: Array) -> Array:
+        return table if self.stakes is None else self.stakes * table
 
     def tables(self, terms: Sequence[Term]) -> list[Array]:
         """By term, the utility of its outcome, [value, payment]. A field's outcomes never change."""
         if not self._tables:
-            self._tables = [self.utility(self.values * term.allocation, term.payment) for term in terms]
+            self._tables = [
+                self._weighted(self.utility(self.values * t.allocation, t.payment)) for t in terms
+            ]
         return self._tables
 
     def __call__(self, terms: Sequence[Term]) -> Array:
         """[run, value, bid]. The terms have one state for all values, or one for each."""
-        if self._basis is not None and terms[0].probability.shape[1] == 1:
+        if self.basis is not None and terms[0].probability.shape[1] == 1:
             # c = value * allocation - payment has rank two.
             moments = np.concatenate([expected_allocation(terms), expected_payment(terms)], axis=1)
-            return self._basis @ np.ascontiguousarray(moments[..., self.columns])
+            return self.basis @ np.ascontiguousarray(moments[..., self.columns])
         total, *others = [
             term.total(table if term.allocation else table[0])  # a loser's utility is the same for all values
             for term, table in zip(terms, self.tables(terms), strict=True)

@@ -40,10 +40,8 @@ class PrivateValues:
         )
         self.masses = [types.mass for types in approximation.types]
         self.payoffs = [
-            Payoffs(utility, types.points, columns)
-            for utility, types, columns in zip(
-                approximation.utilities, approximation.types, self.field.columns, strict=True
-            )
+            Payoffs(utility, approximation.values(role), self.field.columns[role], approximation.stakes(role))
+            for role, utility in enumerate(approximation.utilities)
         ]
 
     def terms(self, distributions: Sequence[Array]) -> list[list[Term]]:
@@ -76,7 +74,7 @@ class CommonValues:
             running_sum(mixture.posterior),
         )
         self.payoffs = [
-            Payoffs(utility, common_values(game, cells), columns)
+            Payoffs(utility, common_values(game, cells)[:, None], columns)
             for utility, columns in zip(approximation.utilities, self.field.columns, strict=True)
         ]
 

@@ -9,6 +9,7 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import Reference, Rule, grid_profile
 from soda_cli.evaluation.metrics import Metrics, utility_loss
 from soda_cli.evaluation.welfare import efficiency, outcomes_from, revenue
+from soda_cli.model.demand import gets_anything, worth
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import Outcome
 
@@ -67,7 +68,9 @@ class MonteCarlo:
         game, reference = self.approximation.game, self.reference
         profile = grid_profile(self.approximation, strategies)
         types, values = game.correlation.sample(game, size, rng)
-        draws, gains = rng.random(types.shape), values - game.mechanism.outside_value(game)
+        demand = game.demand(game.roles[0])
+        values = demand.values(values)
+        draws, gains = rng.random(types.shape), values[..., 0] - game.mechanism.outside_value(game)
         bids, means = _play(game, profile, types, draws), np.zeros((len(profile), 9))
         for seat, role in enumerate(game.seats):
             if game.roles[role].participation < 1:
@@ -79,14 +82,17 @@ class MonteCarlo:
         means[:, 0] = game.mechanism.best_welfare(game, gains).mean()
         for role, seat in enumerate(np.searchsorted(game.seats, range(len(profile)))):
             for chance, allocation, payment in _outcomes(game, seat, bids[seat], bids):
-                means[role, 1:3] += np.mean(chance * payment), np.mean(chance * allocation * gains[seat])
-                means[role, 3] += np.mean(chance * (np.asarray(allocation) != 0))
+                means[role, 1:3] += (
+                    np.mean(chance * payment),
+                    np.mean(chance * worth(gains[seat, :, None], allocation)),
+                )
+                means[role, 3] += np.mean(chance * gets_anything(allocation))
             if reference is None:
                 continue
             for column, own in ((4, bids[seat]), (5, known[seat])):
                 for chance, allocation, payment in _outcomes(game, seat, own, known):
-                    utility = game.roles[role].utility(allocation * values[seat], np.asarray(payment))
-                    means[role, column] += np.mean(chance * utility)
+                    utility = game.roles[role].utility(worth(values[seat], allocation), np.asarray(payment))
+                    means[role, column] += np.mean(chance * utility * demand.stakes(types[seat]))
             counted, pure = (
                 reference.matters(role, types[seat]),
                 profile[role].mean_bid()(types[seat], draws[seat]),

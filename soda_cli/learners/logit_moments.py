@@ -33,10 +33,7 @@ class MomentSystem:
         self.offsets = approximation.logit_offsets
         self.cuts = np.cumsum(sizes)[:-1]
         self.start = np.concatenate([np.full(size, _UNIT / size) for size in sizes])
-        self.bases = [
-            np.column_stack([types.points, np.ones(len(types))]) * utility.weights
-            for types, utility in zip(approximation.types, approximation.utilities, strict=True)
-        ]
+        self.bases = [np.asarray(payoffs.basis) for payoffs in gradient.payoffs]
 
     def _moments(self, x: Array) -> list[Array]:
         """By role, [allocation or payment, bid]."""

@@ -7,6 +7,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.correlation import Correlation, Independent
+from soda_cli.model.demand import Demand
 from soda_cli.model.mechanisms.base import Bids, Mechanism
 from soda_cli.model.parts import parameter
 from soda_cli.model.roles import MAX_BIDDERS, MAX_ROLES, Discretization, Role
@@ -151,7 +152,19 @@ class Game:
             tie_breaking,
             rates if set(rates) != {1} else None,
             priorities if len(set(priorities)) > 1 else None,
+            tuple(roles),
         )
+
+    def demand(self, role: Role) -> Demand:
+        return self.mechanism.demand(role)
+
+    def parts(self, role: Role) -> tuple[int, ...]:
+        """The parts of a bid that the role makes."""
+        return self.demand(role).parts or tuple(range(len(self.mechanism.components)))
+
+    @property
+    def type_columns(self) -> tuple[str, ...]:
+        return max((self.demand(role).columns for role in self.roles), key=len)
 
     @property
     def could_be_finite(self) -> bool:

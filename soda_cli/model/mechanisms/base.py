@@ -11,6 +11,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.errors import InputError
 from soda_cli.model.correlation import Correlation
+from soda_cli.model.demand import Allocation, Demand
 from soda_cli.model.parts import Part
 from soda_cli.model.roles import Discretization, Lineup, Ranges, Role
 from soda_cli.model.structures import Structure
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
     """
 
     probability: Array | float
-    allocation: Array | float
+    allocation: Allocation
     payment: Array | float
 
 
@@ -53,6 +54,11 @@ class Bids:
     """If some role has a preference: each bid is ranked as bid / rate. The own first, then the rivals'."""
     priorities: tuple[int, ...] | None = None
     """If roles differ in their priority in a tie: the own, then the rivals'."""
+    specs: tuple[Role, ...] = ()
+    """The own role, then each rival's.
+
+    The bidder is the first of its role, and rivals keep the game's order.
+    """
 
     @property
     def rate(self) -> float:
@@ -171,6 +177,9 @@ class Mechanism(Part):
 
     def check(self, game: Setting) -> None:
         """Raise InputError if the game makes no sense with this mechanism."""
+
+    def demand(self, role: Role) -> Demand:
+        return Demand()
 
     def sells(self, role: str) -> bool:
         """Whether the role's type is a cost, so that its low bids are the strong ones."""
