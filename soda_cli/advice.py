@@ -18,7 +18,6 @@ _NOTHING_AT_STAKE = (
     "coarse for them: try tie_breaking: random, no bid_range, or more types and bids."
 )
 _FINER = "Try larger game.discretization.bids and game.discretization.types"
-IF_REFINED = "Refining got no closer. Try smoother priors or fewer roles, and compare with refine=false."
 
 
 def _samples(game: Game) -> list[Empirical]:
@@ -123,15 +122,24 @@ def about_errors(
         share = "of its utility" if worst.base > worst.least_base else "where its utility is about 0"
         size = f"{100 * worst.rel_epsilon:.2g}%" if worst.base > worst.least_base else f"{worst.epsilon:.2g}"
         faults.append(f"role {worst.role} could gain {size.replace('1e+02', '100')} {share} by deviating")
-    if not error <= NOTICEABLE * max(abs(revenue), 1e-6 * np.abs(game.type_span).max()):
+    if not error <= NOTICEABLE * max(abs(revenue), 1e-6 * np.abs(game.in_values.type_span).max()):
         faults.append(
             f"revenue may be off by {error:.2g}" + (f" ({error / abs(revenue):.1%})" if revenue else "")
         )
     return [f"{', and '.join(faults)}. {what_to_try}"] if faults else []
 
 
-def short_of_tol(reached: float, settings: Settings) -> str:
-    return f"auto did not converge: its relative gain is {reached:.1e}, against tol = {settings.tol:g}."
+def if_refined(game: Game) -> str:
+    if game.sampled:
+        return "The figures rest on samples of the bidders' values, which allow no more."
+    return "Refining got no closer. Try smoother priors or fewer roles, and compare with refine=false."
+
+
+def short_of_tol(game: Game, reached: float, settings: Settings) -> str:
+    return (
+        f"auto did not converge: its relative gain is {reached:.1e}, against tol = {settings.tol:g}."
+        + " Sampling seldom gets under 1e-3." * game.sampled
+    )
 
 
 def about_strategy(game: Game, gains: list[Deviation], from_file: bool) -> list[str]:

@@ -9,17 +9,22 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.deviation import NOTICEABLE, Deviation, Outcomes
 from soda_cli.evaluation.verification import deviations, outcomes
 from soda_cli.model.bid_function import Profile
+from soda_cli.model.bid_surface import BidSurface, Surfaces
 from soda_cli.model.game import Game
 
+_REFINING_SECONDS = 20.0
 _TABLE_ERROR = 3e-7
 """Of revenue, from keeping bid functions as straight lines between rows. Both resolutions share it."""
 _UNCHECKED_ERROR = 1e-4
 """Of revenue, where only one resolution could be solved."""
+_COARSE_GRIDS = 0.02
+"""The relative gain that grids with two axes of bids leave, about."""
 
 
 @dataclass(frozen=True)
 class Answer:
-    profile: Profile
+    game: Game
+    profile: Profile | Surfaces
     outcomes: Outcomes
     deviations: list[Deviation]
     revenue_error: float
@@ -38,8 +43,9 @@ class Answer:
     def sound(self) -> bool:
         """Whether it is too near to an equilibrium for a grid to do better."""
         best = max(self.deviations, key=lambda role: role.base / role.payoff_scale)
+        share = _COARSE_GRIDS if self.game.several_items else NOTICEABLE
         return all(
-            role.epsilon / role.payoff_scale < NOTICEABLE * best.base / best.payoff_scale
+            role.epsilon / role.payoff_scale < share * best.base / best.payoff_scale
             for role in self.deviations
         )
 
@@ -55,43 +61,49 @@ def continuous_answer(approximation: Approximation, seconds: float, rough: bool 
     A `rough` answer has an error of about 1e-4, and takes a fraction of the time.
     """
     game = approximation.game
-    candidates = refine(game, seconds, rough)
-    if not candidates or not _within_limits(game, profile := candidates[-1]):
+    candidates = refine(game, seconds if game.several_items else min(seconds, _REFINING_SECONDS), rough)
+    if not candidates or not _within_limits(game, candidates[-1]):
         return None
-    found, figures = (
-        deviations(approximation, profile, thorough=False, rough=rough),
-        outcomes(approximation, profile, careful=not rough, rough=rough),
-    )
+    profile, found = candidates[-1], deviations(approximation, candidates[-1], thorough=False, rough=rough)
+    if game.sampled and total_gain(game, found) > 0 and not rough:
+        profile, found = _provable(approximation, profile, found)
+    figures = outcomes(approximation, profile, careful=not rough, rough=rough)
     if len(candidates) == 1:
         change = _UNCHECKED_ERROR * abs(figures.revenue)
     elif candidates[-2] is profile:
         change = 0.0
     else:
-        change = abs(
-            figures.revenue - outcomes(approximation, candidates[-2], careful=False, rough=rough).revenue
-        )
-    error = (
-        change
-        + figures.error
-        + total_gain(game, found)
-        + _TABLE_ERROR * (10 if rough else 1) * abs(figures.revenue)
+        coarser = outcomes(approximation, candidates[-2], careful=False, rough=rough)
+        # Samples allow only a small rise in resolution, so more than the last change is still to come.
+        change = abs(figures.revenue - coarser.revenue) * (2 if game.sampled else 1)
+    table = _TABLE_ERROR * (10 if rough else 1) * abs(figures.revenue)
+    error = change + figures.error + total_gain(game, found) + table
+    return Answer(game, profile, figures, found, error) if np.isfinite(error) else None
+
+
+def _provable(
+    approximation: Approximation, profile: Profile | Surfaces, found: list[Deviation]
+) -> tuple[Profile | Surfaces, list[Deviation]]:
+    """The same bids in small steps, for which the corner bound holds, unless they do much worse."""
+    game = approximation.game
+    if any(len(role.prior.atoms[0]) for role in game.roles):
+        return profile, found
+    steps = tuple(
+        own.in_steps(2 if len(own.axes) > 1 else 32) for own in profile if isinstance(own, BidSurface)
     )
-    return Answer(profile, figures, found, error) if np.isfinite(error) else None
+    judged = deviations(approximation, steps, thorough=False)
+    return (steps, judged) if total_gain(game, judged) < 1.5 * total_gain(game, found) else (profile, found)
 
 
-def _within_limits(game: Game, profile: Profile) -> bool:
-    slack = 1e-9 * np.abs(game.type_span).max()
-    for role, function in zip(game.roles, profile, strict=True):
-        low, high = (
-            role.bid_range[0]
-            if role.bid_range and not game.mechanism.terms.finite_bids
-            else (-np.inf, np.inf)
-        )
-        bids = function.bids[~np.isnan(function.bids)]
-        if not (
-            (low - slack <= bids)
-            & (bids <= min(high + slack, game.cap(role) * (1 + 1e-14)))
-            & np.isfinite(bids)
-        ).all():
-            return False
+def _within_limits(game: Game, profile: Profile | Surfaces) -> bool:
+    slack = 1e-9 * np.abs(game.in_values.type_span).max()
+    for index, role in enumerate(game.roles):
+        function = profile[index]
+        ranges = (not game.mechanism.terms.finite_bids and role.bid_range) or ((-np.inf, np.inf),)
+        for part in game.parts(role):
+            low, high = ranges[part % len(ranges)]
+            bids = function.bids[..., part] if isinstance(function, BidSurface) else function.bids
+            bids, high = bids[~np.isnan(bids)], min(high + slack, game.cap(role) * (1 + 1e-14))
+            if not ((low - slack <= bids) & (bids <= high) & np.isfinite(bids)).all():
+                return False
     return True

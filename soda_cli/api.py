@@ -14,6 +14,7 @@ from soda_cli.config.plugins import Plugin, load_mechanisms
 from soda_cli.config.settings import read_settings
 from soda_cli.config.sources import GameSource, find_game
 from soda_cli.config.strategy_file import read_strategy
+from soda_cli.config.surface_file import read_surfaces
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.errors import InputError
 from soda_cli.evaluation.behaviour import Rule, grid_readings
@@ -73,10 +74,9 @@ def verify(
     profiles: dict[str, list[Rule]]
     if strategy is not None:
         game = subject.game if isinstance(subject, Result) else _game(subject)
-        coarse, profiles = (
-            Approximation.of(game),
-            {"csv": read_strategy(Source.at(Path(strategy), sheet), game, decimal)},
-        )
+        read = read_surfaces if game.several_items else read_strategy
+        coarse = Approximation.of(game)
+        profiles = {"csv": list(read(Source.at(Path(strategy), sheet), game, decimal))}
     elif isinstance(subject, Result):
         solution = subject._solution
         coarse, profiles = (

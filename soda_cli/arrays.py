@@ -80,3 +80,10 @@ def midpoints(count: int) -> Array:
 def running_integral(values: Array, points: Array) -> Array:
     """Trapezoid integral of `values` from the first point to each point."""
     return np.concatenate([[0.0], np.cumsum(np.diff(points) * (values[1:] + values[:-1]) / 2)])
+
+
+def sobol(count: int, dimensions: int, seed: int) -> Array:
+    """[point, dimension]: a scrambled Sobol sample. `count` is a power of 2."""
+    from scipy.stats import qmc  # slow to load
+
+    return qmc.Sobol(dimensions, seed=seed).random(count) + 2.0**-31

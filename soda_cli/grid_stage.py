@@ -1,6 +1,6 @@
 """Solving the approximation game with the learner that the settings name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +9,13 @@ from soda_cli.config.settings import Settings
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import batch_size, bytes_needed, make_gradient
 from soda_cli.discrete.strategy import Strategy
+from soda_cli.evaluation.behaviour import Rule
 from soda_cli.evaluation.fine_game import on_grid
 from soda_cli.learners.auto import auto_attempts, scaled_steps
 from soda_cli.learners.logit_path import logit_attempts
 from soda_cli.learners.loop import Dynamics, Progress, Run, assess, learn, random_start
 from soda_cli.learners.rules import RULES
 from soda_cli.learners.search import Search
-from soda_cli.model.bid_function import Profile
 
 
 def silent(done: float, loss: float) -> None:
@@ -45,14 +45,15 @@ def learn_on_grid(
 
 
 def beside_answer(
-    approximation: Approximation, settings: Settings, progress: Progress, profile: Profile
+    approximation: Approximation, settings: Settings, progress: Progress, profile: Sequence[Rule]
 ) -> Run:
     """A short search, as the continuous answer is known.
 
     If that falls short, the answer is put on the grid.
     """
     roles = max(len(approximation.types), sum(bids for _, bids in approximation.shapes) / 200)
-    (run,) = learn_on_grid(approximation, settings, progress, min(1500 // roles**1.5, 30_000 // roles**3))
+    steps = 0 if approximation.game.several_items else min(1500 // roles**1.5, 30_000 // roles**3)
+    (run,) = learn_on_grid(approximation, settings, progress, steps)
     if run.losses.max() < settings.tol and run.method != "uniform":
         return run
     rows = on_grid(approximation, profile)
@@ -68,9 +69,7 @@ def beside_answer(
 def other_grids(
     approximation: Approximation, settings: Settings, run: Run
 ) -> Iterator[tuple[float, Approximation, Run]]:
-    """The same game on a coarser grid, and on a finer one if that is cheap: the factor, the game, its
-    solution.
-    """
+    """The game on a coarser grid, and on a finer one if that is cheap: the factor, the game, its run."""
     game, grids = approximation.game, approximation.game.discretization
     cheap = approximation.size * run.iterations < 2e7 and bytes_needed(approximation) < 1e8
     budget = replace(settings.learner, method="auto", max_seconds=settings.learner.max_seconds / 4)

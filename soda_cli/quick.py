@@ -22,7 +22,7 @@ class Quick:
 def quick_answer(game: Game) -> Quick:
     settings, approximation = read_settings({}, game), Approximation.of(game)
     for rough in (True, False) if settings.refine else ():
-        answer = continuous_answer(approximation, min(settings.learner.max_seconds, 20), rough)
+        answer = continuous_answer(approximation, settings.learner.max_seconds, rough)
         if answer and answer.sound:
             return Quick(replace(answer.outcomes, error=answer.revenue_error), list(answer.profile))
     solution = solve_game(game, replace(settings, errors=True))

@@ -13,17 +13,14 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import require_memory
 from soda_cli.evaluation.behaviour import Reference, grid_readings
 from soda_cli.evaluation.deviation import Deviation
-from soda_cli.evaluation.metrics import Metrics, Quadrature, pure_distance
+from soda_cli.evaluation.metrics import Metrics, Quadrature, grid_outcomes, pure_distance
 from soda_cli.evaluation.monte_carlo import MonteCarlo
 from soda_cli.evaluation.verification import deviations
-from soda_cli.evaluation.welfare import Welfare
 from soda_cli.grid_stage import beside_answer, learn_on_grid, other_grids, silent
 from soda_cli.learners.loop import Progress, Run
 from soda_cli.model.game import Game
 from soda_cli.results.solution import Solution
 from soda_cli.results.tables import run_rows
-
-_REFINING_SECONDS = 20.0
 
 
 def discretize(game: Game, settings: Settings) -> Approximation:
@@ -61,7 +58,7 @@ def _solve(approximation: Approximation, settings: Settings, progress: Progress)
     game, started, answer = approximation.game, perf_counter(), None
     checks = settings.errors or (game.builtin is None and not settings.deterministic)
     if settings.refine or (checks and not game.finite):
-        answer = continuous_answer(approximation, min(settings.learner.max_seconds, _REFINING_SECONDS))
+        answer = continuous_answer(approximation, settings.learner.max_seconds)
     refining, sound = perf_counter() - started, answer is not None and answer.sound
     if answer and sound and _short_search(settings):
         runs = [beside_answer(approximation, settings, progress, answer.profile)]
@@ -136,9 +133,9 @@ def _continuous(
     if not _short_search(settings):
         warnings = [] if settled else advice.about_learner(settings, runs)
     else:
-        warnings = [] if rows[0]["converged"] else [advice.short_of_tol(answer.rel_epsilon, settings)]
+        warnings = [] if rows[0]["converged"] else [advice.short_of_tol(game, answer.rel_epsilon, settings)]
     warnings += advice.about_errors(
-        game, answer.deviations, figures.revenue, answer.revenue_error, advice.IF_REFINED
+        game, answer.deviations, figures.revenue, answer.revenue_error, advice.if_refined(game)
     )
     return Solution(approximation, settings, tuple(runs), rows, tuple(warnings), answer.profile)
 
@@ -166,12 +163,14 @@ def _grid_error(
         (closer,) = learn_on_grid(
             approximation, replace(settings, tol=settings.tol / 100), silent, 4 * run.iterations + 400
         )
-        return abs(Welfare(approximation)(closer.strategies).revenue - revenue) + total_gain(game, gains)
+        return abs(grid_outcomes(approximation)(closer.strategies).revenue - revenue) + total_gain(
+            game, gains
+        )
     if answer is not None:
         return abs(answer.outcomes.revenue - revenue) + answer.revenue_error
     # An error in proportion to the step would be this large.
     changes = [
-        abs(Welfare(other)(own.strategies).revenue - revenue) / abs(1 / factor - 1)
+        abs(grid_outcomes(other)(own.strategies).revenue - revenue) / abs(1 / factor - 1)
         for factor, other, own in other_grids(approximation, settings, run)
     ]
     return float(np.max(changes)) + total_gain(game, gains)

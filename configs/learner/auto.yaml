@@ -1,3 +1,2 @@
 # Chooses among the methods by structure and progress; needs no step size
 method: auto
-max_seconds: 60

@@ -44,6 +44,8 @@ def _single(config: Config, output: Output) -> None:
     out = checked_out(output, folder.FILES + folder.DERIVED)
     for message in data_notes(game):
         screen.note(message)
+    if game.sampled and settings.refine:
+        screen.note("Solving against samples of the bidders' values, which can take a minute or two.")
     with screen.progress_bar(game.name, len(settings.seeds), "runs") as bar:
 
         def progress(done: float, loss: float) -> None:
@@ -78,3 +80,7 @@ def _report(solution: Solution) -> None:
         print("No closed form applies. rel_loss is on the grid; `soda verify` judges the continuous game.")
     if reference is not None and reference.equilibrium.note:
         print(f"utility_loss and l2 are against {reference.equilibrium.note}.")
+    if game.sampled:
+        print("All figures rest on sampling.")
+    for remark in game.mechanism.remarks(game):
+        print(remark)

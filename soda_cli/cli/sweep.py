@@ -45,7 +45,7 @@ def sweep(
             jobs.append(Job.of(composed, game, settings, label, bool(output.plot)))
             name = jobs[-1].name
             procures[name] = game.procures
-            notes |= dict.fromkeys(data_notes(game))
+            notes |= dict.fromkeys([*data_notes(game), *game.mechanism.remarks(game)])
         except InputError as error:
             name = folder_name(label, "refused_" + hashlib.sha256(repr(label).encode()).hexdigest()[:6])
             refused[name] = error

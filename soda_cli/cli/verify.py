@@ -19,6 +19,10 @@ _ADVICE = {
     "mixed": "Use the mixed strategy (bid_distribution.csv): it leaves less to gain than the mean bid.",
     "mean_bid": "Use the mean-bid function (bids.csv): it leaves less to gain than the mixed strategy.",
 }
+_CORNERS = (
+    "epsilon_bound is the corner bound on any type's gain, where the types of a cell bid alike. "
+    "It rests on sampling and on that search of bids."
+)
 
 
 def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
@@ -64,17 +68,18 @@ def main(argv: list[str]) -> int:
     readings = [(name, role) for name, roles in found._readings.items() for role in roles]
     screen.print_table(
         [
-            {"strategy": name, "role": role.role, **verdict.figures(role), "epsilon_bound": role.bound}
+            {"strategy": name, "role": role.role, **verdict.figures(role)}
+            | verdict.second_value(game, role)
+            | {"epsilon_bound": role.bound}
             for name, role in readings
         ]
     )
     searched = f"searched {first.searched_types} types and {first.searched_bids} bids"
-    proven = any(role.bound >= 0 for _, role in readings)
-    print(
-        f"epsilon is an estimate: {searched}. epsilon_bound is proven."
-        if proven
-        else f"An estimate, not a bound: {searched}."
-    )
+    if not any(role.bound >= 0 for _, role in readings):
+        print(f"An estimate, not a bound: {searched}." + " It rests on sampling." * game.sampled)
+    else:
+        bound = _CORNERS if game.several_items else "epsilon_bound is proven."
+        print(f"epsilon is an estimate: {searched}. {bound}")
     for role in found._readings[found.recommended]:
         if role.base == role.least_base:
             print(f"Role {role.role} expects about 0, so its rel_epsilon is over {role.base:.2g}.")

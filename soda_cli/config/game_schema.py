@@ -21,7 +21,7 @@ from soda_cli.model.game import Game
 from soda_cli.model.mechanisms import MECHANISMS
 from soda_cli.model.mechanisms.base import Mechanism
 from soda_cli.model.priors import Empirical, Prior, Sample
-from soda_cli.model.roles import MAX_ROLES, Ranges, Role
+from soda_cli.model.roles import MAX_ROLES, Discretization, Ranges, Role
 from soda_cli.model.utilities import UTILITIES, Utility
 from soda_cli.version import FORMAT_VERSION
 
@@ -40,6 +40,8 @@ _SAME_AS = {
     **dict.fromkeys(("reverse", "reverse_first_price", "tender"), "procurement"),
     **dict.fromkeys(("reverse_english", "reverse_vickrey"), "reverse_second_price"),
     "lottery": "tullock",
+    **dict.fromkeys(("gsp", "generalized_second_price", "sponsored_search"), "position"),
+    **dict.fromkeys(("uniform_price", "pay_as_bid", "discriminatory"), "multi_unit, with a `payment`"),
 }
 _samples: dict[tuple[Any, ...], Sample] = {}
 
@@ -85,12 +87,17 @@ class GameReader:
             raise InputError(
                 "game.bidders has a role twice, in different letter case or spacing. Rename one."
             )
-        stated = (
-            schema.keyed(given.get("discretization") or {}, "game.discretization").get("bids") is not None
+        sizes = schema.keyed(given.get("discretization") or {}, "game.discretization")
+        stated, roles = (
+            {key for key in sizes if sizes[key] is not None},
+            tuple(role for role in roles if role.count),
         )
-        game = Game(
-            **values, roles=tuple(role for role in roles if role.count), builtin=builtin, states_grid=stated
+        defaults = _smaller_grids(values["mechanism"], roles)
+        values["discretization"] = replace(
+            values.get("discretization", Discretization()),
+            **{key: defaults[key] for key in defaults.keys() - stated},
         )
+        game = Game(**values, roles=roles, builtin=builtin, states_grid="bids" in stated)
         if game.mechanism.name not in MECHANISMS:
             try_rule(game)
         return game
@@ -131,6 +138,13 @@ class GameReader:
                 values.get("decimal"),
             )
         return schema.construct(cls, where, **values)
+
+
+def _smaller_grids(mechanism: Mechanism, roles: Sequence[Role]) -> dict[str, Any]:
+    """The defaults of grids that have two axes."""
+    demands = [mechanism.demand(role) for role in roles]
+    types = {"types": 24} if any(demand.dimensions > 1 for demand in demands) else {}
+    return types | ({"bids": 32} if any(len(demand.parts or ()) > 1 for demand in demands) else {})
 
 
 def _read_sample(source: csv_file.Source, column: str | None, decimal: str | None) -> Sample:

@@ -78,10 +78,11 @@ def _convert(value: Any, hint: Any, field: Field[Any], where: str, readers: Mapp
     if hint in readers:
         return readers[hint](value, where)
     if get_origin(hint) in (tuple, list):
-        if isinstance(value, int | float):
+        if isinstance(value, int | float) or (isinstance(value, str) and get_args(hint)[0] is str):
             value = [value]
         if not isinstance(value, list | tuple) or not value:
-            raise InputError(f"{where} must be a list such as [1, 2], not {shown(value)}.")
+            example = "[1, 2]" if get_args(hint)[0] in (int, float) else "[A, B]"
+            raise InputError(f"{where} must be a list such as {example}, not {shown(value)}.")
         item = get_args(hint)[0]
         return tuple(_convert(entry, item, field, f"{where}[{i}]", readers) for i, entry in enumerate(value))
     if isinstance(hint, type) and is_dataclass(hint):

@@ -12,6 +12,7 @@ from soda_cli.model.parts import parameter
 
 SEARCHES = ("auto", "logit_path")
 WITH_STEPS = ("soda_entropic", "soda_euclidean", "soma_euclidean")
+_SAMPLED_SECONDS = 480.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +27,11 @@ class Learner:
         at_most=1.7e308,
     )
     beta: float | None = parameter("decay of the step", None, at_least=0, at_most=10)
-    max_seconds: float = parameter("time budget of `auto` and `logit_path`", 60.0, above=0)
+    max_seconds: float = parameter(
+        f"time budget of `auto` and `logit_path`; {_SAMPLED_SECONDS:g} where `combinatorial` is refined",
+        60.0,
+        above=0,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +97,13 @@ def read_settings(data: Mapping[str, Any], game: Game) -> Settings:
         refine=learner.method == "auto" and not game.finite if settings.refine is None else settings.refine,
         errors=learner.method == "auto" if settings.errors is None else settings.errors,
     )
+    if (
+        game.sampled
+        and settings.refine
+        and schema.keyed(data.get("learner") or {}, "learner").get("max_seconds") is None
+    ):
+        learner = replace(learner, max_seconds=_SAMPLED_SECONDS)
+        settings = replace(settings, learner=learner)
     listed = read_yaml(shipped("configs") / "step_sizes.yaml").get(game.builtin, {}).get(learner.method)
     if listed is None:
         return settings

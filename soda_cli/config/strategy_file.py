@@ -28,7 +28,7 @@ def read_functions(source: Source, game: Game, decimal: str | None = None, part:
     table = csv_file.read_table(source, needed, optional)
     ranked = "quantile" in table.columns
     types, bids, *levels = table.numbers(["type", "bid", *["quantile"] * ranked], decimal, ["bid"] * ranked)
-    roles, parts = (_positions(table, column, names) for column, names in labels.items())
+    roles, parts = (positions(table, column, names) for column, names in labels.items())
 
     def function(index: int, role: Role) -> BidFunction:
         rows = np.flatnonzero((roles == index) & (parts == part))
@@ -70,7 +70,7 @@ def read_functions(source: Source, game: Game, decimal: str | None = None, part:
                 raise InputError(
                     f"{table.place(row)}: {message.format(type=types[row], bid=bids[row], whose=whose)}"
                 )
-        _require_cover(source.path, whose, game, role, np.unique(types[rows]))
+        require_cover(source.path, whose, game, role, np.unique(types[rows]))
         return _extended(
             game,
             role,
@@ -86,7 +86,7 @@ def read_strategy(source: Source, game: Game, decimal: str | None = None) -> lis
     return list(parts[0]) if len(parts) == 1 else [_joined(own) for own in zip(*parts, strict=True)]
 
 
-def _positions(table: csv_file.Table, column: str, names: list[str]) -> Array:
+def positions(table: csv_file.Table, column: str, names: list[str]) -> Array:
     """Each row's index in `names`. An apostrophe may shield a name from a spreadsheet."""
     known = {shield + normal_name(name): index for index, name in enumerate(names) for shield in ("'", "")}
     known |= {normal_name("'" + name): index for index, name in enumerate(names)}
@@ -98,7 +98,7 @@ def _positions(table: csv_file.Table, column: str, names: list[str]) -> Array:
     return np.array([found[cell] for cell in cells])
 
 
-def _require_cover(path: Path, whose: str, game: Game, role: Role, points: Array) -> None:
+def require_cover(path: Path, whose: str, game: Game, role: Role, points: Array) -> None:
     """Rows at cell midpoints stop short of the ends, so a gap under one step and 5% is extrapolated."""
     low, high = game.type_range(role)
     if not len(points):

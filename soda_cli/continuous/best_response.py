@@ -15,7 +15,7 @@ _MEMORY = 8
 class TypeNodes:
     """The types at which a bid function is kept: each atom, and about `count` more."""
 
-    def __init__(self, prior: Prior, count: int, crowd: int = 1) -> None:
+    def __init__(self, prior: Prior, count: int, crowd: int = 1, reserve: float = 0.0) -> None:
         even = (1 - np.cos(np.linspace(0, np.pi, count // 2 + 1))) / 2
         spread = [prior.quantile(even), prior.quantile(even ** (1 / crowd)), prior.exact_atoms(count)]
         dense = np.unique(np.concatenate([*spread, prior.support[0] + np.ptp(prior.support) * even]))
@@ -24,6 +24,8 @@ class TypeNodes:
         else:  # the same density, without two nodes that nearly meet
             places = np.interp(np.linspace(0, len(dense) - 1, count + 1), np.arange(len(dense)), dense)
             self.types = np.union1d(places, spread[-1])
+        if prior.support[0] < reserve <= prior.support[1]:
+            self.types = np.union1d(self.types, [np.nextafter(reserve, 0), reserve] if reserve else [])
         self.prior = prior
         self.below, self.up_to = prior.cdf(np.nextafter(self.types, -np.inf)), prior.cdf(self.types)
 

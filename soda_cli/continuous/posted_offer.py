@@ -1,7 +1,8 @@
-"""One side names the price, and the other takes it if that beats its own type."""
+"""One bidder names the price, and the other side takes it if that beats its own type."""
 
 import numpy as np
 
+from soda_cli.arrays import running_integral
 from soda_cli.continuous.best_response import TypeNodes, best_places
 from soda_cli.model.bid_function import BidFunction
 from soda_cli.model.roles import Role
@@ -15,7 +16,11 @@ def best_offers(proposer: Role, responder: Role, side: float, count: int) -> Bid
     atoms = prior.exact_atoms(count)
     prices = np.sort(np.append(prices, atoms))
     taken = prior.cdf(prices) if side > 0 else prior.survival(np.nextafter(prices, -np.inf))
-    payoffs = taken * proposer.utility(side * nodes.types[:, None], side * prices)
+    refused = (1 - taken) ** (responder.count - 1)
+    payoffs = (1 - refused + refused * taken) * proposer.utility(side * nodes.types[:, None], side * prices)
+    # Where a second would take the price too, its offer sets it.
+    spare = running_integral(1 - refused * (1 + (responder.count - 1) * taken), prices)
+    payoffs += spare if side > 0 else spare[-1] - spare
     best = (
         prices[payoffs.argmax(1)]
         if len(atoms)

@@ -1,5 +1,7 @@
 """Choosing the continuous method that a game's declared structure allows."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -7,20 +9,30 @@ import numpy as np
 from soda_cli.continuous.bidders import Bidder, bidder_of, bidders_of
 from soda_cli.continuous.coalition import solve_core
 from soda_cli.continuous.coalition_own_bids import solve_own_bids
+from soda_cli.continuous.cost_types import in_costs
+from soda_cli.continuous.like_positions import solve_like_positions
 from soda_cli.continuous.lottery import solve_lottery
+from soda_cli.continuous.one_bid import OneBid
+from soda_cli.continuous.one_sided_exchange import solve_price_setters
 from soda_cli.continuous.own_price import solve_own_price
 from soda_cli.continuous.posted_offer import best_offers
+from soda_cli.continuous.several_items import solve_several_items
 from soda_cli.continuous.signals import solve_signals
+from soda_cli.continuous.smoothed import solve_smoothed
 from soda_cli.continuous.third_price import solve_third_price
 from soda_cli.continuous.truthful import truthful_bids, with_entry_fee
+from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.gradient import gradient_form
+from soda_cli.discrete.structured import PrivateValues
 from soda_cli.model.bid_function import BidFunction, Profile
+from soda_cli.model.bid_surface import Surfaces
 from soda_cli.model.correlation import Signals
 from soda_cli.model.game import Game
 from soda_cli.model.roles import Role
-from soda_cli.model.structures import Coalition, Lottery, PostedOffer, Ranked
+from soda_cli.model.structures import Coalition, Exchange, Lottery, Positions, Ranked, SeveralItems
 
 
-def refine(game: Game, seconds: float, rough: bool = False) -> list[Profile]:
+def refine(game: Game, seconds: float, rough: bool = False) -> Sequence[Profile | Surfaces]:
     """Candidate equilibria at rising resolution, for a judge to accept.
 
     Empty where no method applies or ends.
@@ -32,6 +44,11 @@ def refine(game: Game, seconds: float, rough: bool = False) -> list[Profile]:
     with np.errstate(all="ignore"):
         if truthful and not (game.losing_costs or game.mechanism.terms.finite_bids):
             return [tuple(_truthful(game, role) for role in game.roles)] * 2
+        if isinstance(rule, SeveralItems):
+            return solve_several_items(game, rule, deadline, rough)
+        if game.in_values is not game:
+            found = refine(game.in_values, seconds, rough)
+            return [tuple(map(in_costs, profile, game.in_values.roles)) for profile in found]  # type: ignore[arg-type]
         if isinstance(rule, Ranked):
             bidders, kinds = bidders_of(game, rule)
             return [
@@ -42,7 +59,10 @@ def refine(game: Game, seconds: float, rough: bool = False) -> list[Profile]:
             return _coalition(game, rule, deadline)
         if not game.correlation.independent:
             return []
-        return solve_lottery(game, rule, deadline) if isinstance(rule, Lottery) else _posted_offer(game, rule)
+        if isinstance(rule, Lottery):
+            return solve_lottery(game, rule, deadline)
+        exact = _positions(game, rule) if isinstance(rule, Positions) else _exchange(game)
+        return exact or _smoothed(game, deadline, rough)
 
 
 def _truthful(game: Game, role: Role) -> BidFunction:
@@ -88,13 +108,35 @@ def _ranked(
     return [[solve_third_price(first, reserve, count)] for count in (1500, 3000)]
 
 
-def _posted_offer(game: Game, rule: PostedOffer) -> list[Profile]:
-    proposer, responder = sorted(game.roles, key=lambda role: role.name != rule.proposer)
-    side = -1.0 if game.mechanism.sells(proposer.name) else 1.0
-    found = [
-        (best_offers(proposer, responder, side, count), _truthful(game, responder)) for count in (384, 768)
-    ]
-    return [functions if game.roles[0] is proposer else functions[::-1] for functions in found]
+def _positions(game: Game, rule: Positions) -> list[Profile]:
+    (first, *others), reserve = bidders_of(game, Ranked())[0], game.mechanism.reserve or 0.0
+    if others or len(first.atoms) or not first.utility.risk_neutral or first.support[1] <= reserve:
+        return []
+    found = [solve_like_positions(first, rule, reserve, count) for count in (1500, 3000)]
+    return [(function,) * len(game.roles) for function in found if function] if all(found) else []
+
+
+def _exchange(game: Game) -> list[Profile]:
+    """Where one side alone sets the price."""
+    setter, taker = sorted(game.roles, key=lambda role: game.mechanism.truthful(role.name))
+    own, other = (replace(bidder_of(game, role), count=role.count) for role in (setter, taker))
+    if not game.mechanism.truthful(taker.name) or not (setter.utility.risk_neutral or game.bidders == 2):
+        return []
+    if setter.count == 1:
+        functions = [best_offers(setter, taker, own.side, count) for count in (384, 768)]
+    elif len(own.atoms) or len(other.atoms):
+        return []
+    else:
+        functions = [solve_price_setters(own, other, count) for count in (300, 600)]
+    return [(own, _truthful(game, taker))[:: 1 if game.roles[0] is setter else -1] for own in functions]
+
+
+def _smoothed(game: Game, deadline: float, rough: bool) -> list[Profile]:
+    """Not for one buyer and one seller, whose equilibria lie too close together for the path to settle."""
+    bilateral = isinstance(game.mechanism.structure, Exchange) and game.bidders == 2
+    if bilateral or gradient_form(Approximation.of(game)) is not PrivateValues:
+        return []
+    return solve_smoothed(game, OneBid, 96 if rough else 384, deadline)
 
 
 def _coalition(game: Game, rule: Coalition, deadline: float) -> list[Profile]:

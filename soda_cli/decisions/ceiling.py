@@ -32,6 +32,7 @@ def myerson(game: Game, seller_value: float = 0.0) -> float:
     if (
         not (plain and game.correlation.independent and mechanism.structure and mechanism.awards == (1.0,))
         or mechanism.linked_roles
+        or game.in_values is not game
     ):
         return np.nan
     outside = mechanism.terms.outside_cost

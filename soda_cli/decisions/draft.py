@@ -18,6 +18,7 @@ from soda_cli.errors import InputError, shown, unknown
 from soda_cli.evaluation.deviation import Outcomes
 from soda_cli.model.game import Game
 from soda_cli.model.roles import Role
+from soda_cli.model.structures import Positions
 from soda_cli.results.files import write_files
 
 UNKNOWN_COST = (
@@ -57,6 +58,11 @@ class Draft:
         game = self.game()
         if not game.correlation.independent:
             raise InputError("merge needs independent private values. Remove the correlation.")
+        if game.several_items:
+            raise InputError(
+                f"merge keeps the best of single values, but in {game.mechanism.name} the merged bidder "
+                "could win more. Write the merged role out."
+            )
         roles = {normal_name(role.name): role for role in game.roles}
         bidders = {
             str(name): schema.keyed(role or {}, f"bidders.{name}")
@@ -80,7 +86,7 @@ class Draft:
                 )
             bidders[role.name] = bidders[role.name] | {"count": left}
         prior = {
-            "name": "lowest_of" if game.procures else "highest_of",
+            "name": "lowest_of" if game.low_is_strong(parties[0]) else "highest_of",
             "components": [bidders[role.name].get("prior") or {"name": "uniform"} for role in parties],
         }
         bidders["merged"] = bidders[parties[0].name] | {"count": 1, "prior": prior, "bid_range": None}
@@ -105,6 +111,8 @@ class Objective:
             raise InputError(
                 "seller_value only applies to the revenue of a sale. In a tender, set mechanism.outside_cost."
             )
+        if seller_value and (game.several_items or isinstance(game.mechanism.structure, Positions)):
+            raise InputError(f"seller_value applies to one item, not to {game.mechanism.name}. Remove it.")
         return cls(name or own, seller_value)
 
     @property

@@ -30,7 +30,7 @@ NO_SAMPLING = (
     "`soda compare` gives an interval for an estimated game."
 )
 _SCAN, _PEAKS, _ATOMS, _FINEST = 17, 4, 60, 1e-3
-_WHOLE = ("count", "units", "tie_priority")
+_WHOLE = ("count", "units", "demand", "tie_priority")
 
 
 @dataclass(frozen=True)

@@ -93,4 +93,5 @@ def read_plan(source: str | Path | Mapping[str, Any], plugins: Sequence[Plugin] 
         except InputError as error:
             raise InputError(f"{where}, scenario {shown(str(name))}: {error}") from None
     seller_value = schema.number(data.get("seller_value") or 0, "seller_value")
-    return Plan(scenarios, Objective.of(base.game(), None, seller_value))
+    objectives = [Objective.of(own.draft.game(), None, seller_value) for own in scenarios]  # each must fit
+    return Plan(scenarios, objectives[0])

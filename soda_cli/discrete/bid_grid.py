@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, midpoints
 from soda_cli.discrete import spacing
 from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.errors import InputError
@@ -44,12 +44,27 @@ class BidGrid:
 
 
 def bid_grids(game: Game, types: Sequence[TypeGrid]) -> tuple[BidGrid, ...]:
+    if game.several_items:
+        return tuple(_for_several_items(game, role) for role in game.roles)
     values = np.unique(
         np.concatenate([grid.points / game.rate(role) for grid, role in zip(types, game.roles, strict=True)])
     )
     grids = [_role_grid(game, role, values) for role in game.roles]
     parts = [spacing.aligned([grid.axes[p] for grid in grids]) for p in range(len(game.mechanism.components))]
     return tuple(BidGrid(axes, grid.exit) for grid, axes in zip(grids, zip(*parts, strict=True), strict=True))
+
+
+def _for_several_items(game: Game, role: Role) -> BidGrid:
+    """An axis for each part that the role makes, and the one point 0 for the other."""
+    ranges = role.bid_range or game.mechanism.bid_plan(game, role).ranges
+    usual = np.sort(np.concatenate([own.prior.quantile(midpoints(256)) for own in game.roles]))
+    exit_bid = game.mechanism.exit_bid(game, role, *ranges[0])
+    count, axes = max(game.discretization.bids - (exit_bid is not None), 2), [np.zeros(1), np.zeros(1)]
+    for part in game.parts(role):
+        ends = _allowed(game, role, *ranges[part % len(ranges)], rate=1.0)
+        points = _spaced(game, *ends, count, None if role.bid_range else usual)
+        axes[part] = np.union1d(points, [] if exit_bid is None else [exit_bid])
+    return BidGrid(tuple(axes), exit_bid)
 
 
 def _role_grid(game: Game, role: Role, values: Array) -> BidGrid:

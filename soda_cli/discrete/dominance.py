@@ -7,7 +7,7 @@ from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.model.game import Game
 from soda_cli.model.roles import Role
-from soda_cli.model.structures import PostedOffer, Ranked
+from soda_cli.model.structures import Exchange, Positions, Ranked, Units
 
 
 def barred_bids(game: Game, role: Role, types: TypeGrid, bids: BidGrid) -> Array | None:
@@ -19,16 +19,41 @@ def barred_bids(game: Game, role: Role, types: TypeGrid, bids: BidGrid) -> Array
     rule, side = game.mechanism.structure, -1.0 if game.mechanism.sells(role.name) else 1.0
     if not game.correlation.private:
         return None
+    if game.several_items:
+        return _dominated_parts(game, role, types, bids)
     values, offers = side * types.points[:, None], side * bids.points
-    if isinstance(rule, PostedOffer) and role.name != rule.proposer:
+    if isinstance(rule, Exchange) and game.mechanism.truthful(role.name):
         safest = np.where(offers <= values + 1e-12 * np.abs(values), offers, offers.min()).max(
             1, keepdims=True
         )
         return offers != safest
-    if isinstance(rule, Ranked) and not game.losing_costs and bids.exit is not None and len(bids) > 1:
+    if (
+        isinstance(rule, Ranked | Positions)
+        and not game.losing_costs
+        and bids.exit is not None
+        and len(bids) > 1
+    ):
         return (
             (bids.points == bids.exit)
             & (values >= (side * bids.entered()).min())
             & ~game.accepts(role, bids.points)
         )
     return None
+
+
+def _dominated_parts(game: Game, role: Role, types: TypeGrid, bids: BidGrid) -> Array | None:
+    """A truthful part stays within a step of the cell's values.
+
+    Of like units, none is bid over its value, nor the second over the first.
+    """
+    demand, units = game.demand(role), isinstance(game.mechanism.structure, Units)
+    lowest, highest = demand.ceilings(types.lower), demand.ceilings(types.upper)
+    barred = np.tile(units & (bids.table[:, 1] > bids.table[:, 0]), (len(types), 1))
+    for part in game.parts(role):
+        axis, offers = bids.axes[part], bids.table[:, part]
+        if units or part in demand.truthful:
+            barred |= offers > axis[np.minimum(np.searchsorted(axis, highest[:, part]), len(axis) - 1), None]
+        if part in demand.truthful:
+            barred |= offers < axis[np.maximum(np.searchsorted(axis, lowest[:, part], "right") - 1, 0), None]
+    barred &= ~barred.all(1, keepdims=True)
+    return barred if barred.any() else None

@@ -4,8 +4,10 @@ from soda_cli.discrete.fields.base import Field
 from soda_cli.discrete.fields.contests import RankField, TullockField
 from soda_cli.discrete.fields.double_auction import DoubleAuctionField
 from soda_cli.discrete.fields.highest_bid import HighestBidField
+from soda_cli.discrete.fields.positions import PositionField
 from soda_cli.discrete.fields.split_award import SplitAwardField
 from soda_cli.discrete.llg import LlgGradient
+from soda_cli.discrete.market_gradient import MarketGradient
 from soda_cli.discrete.own_gradient import OwnGradient
 from soda_cli.model import mechanisms
 
@@ -21,8 +23,12 @@ FIELDS: dict[type, type[Field]] = {
     mechanisms.RankContest: RankField,
     mechanisms.SplitAward: SplitAwardField,
     mechanisms.DoubleAuction: DoubleAuctionField,
+    mechanisms.Position: PositionField,
 }
 
 OWN_GRADIENTS: dict[type, type[OwnGradient]] = {
     mechanisms.LocalLocalGlobal: LlgGradient,
+    mechanisms.MultiUnit: MarketGradient,
+    mechanisms.Simultaneous: MarketGradient,
+    mechanisms.Combinatorial: MarketGradient,
 }

@@ -21,7 +21,7 @@ from soda_cli.discrete.structured import (
     PrivateValues,
 )
 from soda_cli.errors import InputError
-from soda_cli.model.structures import Ranked
+from soda_cli.model.structures import Exchange, Positions, Ranked
 
 Gradient = Callable[[Sequence[Strategy]], list[Array]]
 """From a strategy by role to c[run, type, bid] by role: the expected utility of a bid, given the type."""
@@ -68,8 +68,8 @@ def _entries(approximation: Approximation, dense: bool) -> tuple[int, int]:
     rule = game.mechanism.structure
     terms = 3 + roles * (isinstance(rule, Ranked) and rule.price_rank > 2)
     draws = min(game.bidders // 2 + 1, 3 * math.isqrt(game.bidders) + 6) if roles > 1 else 1
-    if isinstance(rule, Ranked) and not game.mechanism.terms.role_options:
-        terms += len(rule.prizes)
+    if isinstance(rule, Ranked | Positions | Exchange) and not game.mechanism.terms.role_options:
+        terms += len(game.mechanism.awards or ()) or max(role.count for role in game.roles)
         draws = (3 * math.isqrt(game.bidders) + 6) * terms
     tables = 0 if approximation.linear and states == 1 else terms * roles * cells * bids
     return tables + 6 * states**2, (4 * draws + 2 * terms) * roles * states * bids

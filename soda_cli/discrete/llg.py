@@ -20,7 +20,7 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.own_gradient import OwnGradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.model.game import Game
-from soda_cli.model.mechanisms.llg import TIE_SHARES, compare
+from soda_cli.model.mechanisms.llg import TIE_SHARES, compare, shapley_kinks
 from soda_cli.model.structures import Coalition
 
 
@@ -31,7 +31,7 @@ def _by_sum(values: Array) -> Array:
 
 
 class _Discounts:
-    """Called with the global bid's distribution [run, 1, bid], it gives the utility of the expected discount."""
+    """From the global bid's distribution [run, 1, bid] to the utility of the expected discount."""
 
     def __init__(self, mechanism: Any, bids: Array, sums: Array, global_bids: Array, weight: float) -> None:
         def h_table(x: Array) -> Array:
@@ -39,6 +39,7 @@ class _Discounts:
 
         gaps, self.size = sums - bids[0] - bids[-1], len(bids)
         self.of_sum, self.of_bid, self.of_gap = h_table(sums), h_table(bids), h_table(gaps) - h_table(-gaps)
+        self.bids, self.global_bids, self.weight = bids, global_bids, weight
         self.own_is_lower = np.tri(len(bids), dtype=bool)
         self.formula: Callable[[Array], Array] = getattr(self, mechanism.payment)
 
@@ -72,6 +73,28 @@ class _Discounts:
         np.copyto(discount, half, where=self.own_is_lower)
         return discount
 
+    proxy = nearest_zero
+
+    def proportional(self, rival: Array) -> Array:
+        """H(l + m) l / (l + m)"""
+        return _by_sum(rival @ self.of_sum) * (self.bids / np.maximum(self.bids + self.bids[:, None], 1e-300))
+
+    def nearest_shapley(self, rival: Array) -> Array:
+        """(H(x) - H(y)) / 4 + H(z) / 2 for the lower bid, with kinks x < y < z; the rest of H(l + m) for the
+        higher.
+        """
+        x, y, z = (self._h(rival, kink) for kink in shapley_kinks(self.bids, self.bids[:, None]))
+        lower = (x - y) / 4 + z / 2
+        return np.where(self.own_is_lower, lower, _by_sum(rival @ self.of_sum) - lower)
+
+    def _h(self, rival: Array, points: Array) -> Array:
+        """H off the lattice: x P(global bid < x) - E[global bid; global bid < x]."""
+        below = np.searchsorted(self.global_bids, points)
+        chance, mean = (
+            np.pad(x[:, 0].cumsum(1), ((0, 0), (1, 0))) for x in (rival, rival * self.global_bids)
+        )
+        return self.weight * (points * chance[:, below] - mean[:, below])
+
 
 class LlgGradient(OwnGradient):
     @staticmethod
@@ -82,7 +105,7 @@ class LlgGradient(OwnGradient):
     @staticmethod
     def entries(approximation: Approximation) -> tuple[int, int]:
         bids = max(bids for _, bids in approximation.shapes)
-        return 14 * bids**2, 7 * bids**2
+        return 14 * bids**2, 9 * bids**2
 
     def __init__(self, approximation: Approximation) -> None:
         game, rule = approximation.game, approximation.game.mechanism.structure

@@ -49,7 +49,9 @@ class Payoffs:
             moments = np.concatenate([expected_allocation(terms), expected_payment(terms)], axis=1)
             return self.basis @ np.ascontiguousarray(moments[..., self.columns])
         total, *others = [
-            term.total(table if term.allocation else table[0])  # a loser's utility is the same for all values
+            term.total(
+                table if term.allocation or self.stakes is not None else table[0]
+            )  # all losers are alike
             for term, table in zip(terms, self.tables(terms), strict=True)
         ]
         for other in others:

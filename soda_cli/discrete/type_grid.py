@@ -32,6 +32,11 @@ class TypeGrid:
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def along(self) -> "TypeGrid":
+        """The cells of one value."""
+        return self
+
     def cell_of(self, types: Array) -> Array:
         return np.searchsorted(self.upper[:-1], types)
 
@@ -44,7 +49,49 @@ class TypeGrid:
         return np.clip(self.prior.quantile(np.maximum(levels, 0.0)), lower, upper)
 
 
+@dataclass(frozen=True)
+class PairGrid(TypeGrid):
+    """Pairs of the cells of `axis`; for sorted values, only those whose first cell is no lower."""
+
+    axis: TypeGrid
+    ordered: bool
+    pairs: Array
+    """[cell, dimension]"""
+
+    @classmethod
+    def of(cls, axis: TypeGrid, ordered: bool) -> "PairGrid":
+        pairs = np.argwhere(np.tri(len(axis)) if ordered else np.ones((len(axis), len(axis))))
+        mass = axis.mass[pairs].prod(1) * (1 + ordered * (pairs[:, 0] > pairs[:, 1]))
+        return cls(
+            axis.lower[pairs], axis.upper[pairs], axis.points[pairs], mass, axis.prior, axis, ordered, pairs
+        )
+
+    @property
+    def along(self) -> TypeGrid:
+        return self.axis
+
+    def cell_of(self, types: Array) -> Array:
+        first, second = np.moveaxis(self.axis.cell_of(types), -1, 0)
+        return (first * (first + 1) // 2 if self.ordered else first * len(self.axis)) + second
+
+    def nodes(self, count: int) -> Array:
+        along = self.axis.nodes(count)
+        shuffled = np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1)
+        table = np.stack([along[self.pairs[:, 0]], along[self.pairs[:, 1]][:, shuffled]], -1)
+        return np.sort(table)[..., ::-1] if self.ordered else table
+
+
+def spanned(game: Game, role: Role, axis: TypeGrid) -> TypeGrid:
+    """The role's grid, from the cells of one value."""
+    demand = game.demand(role)
+    return PairGrid.of(axis, demand.ordered) if demand.dimensions > 1 else axis
+
+
 def type_grid(game: Game, role: Role) -> TypeGrid:
+    return spanned(game, role, _axis(game, role))
+
+
+def _axis(game: Game, role: Role) -> TypeGrid:
     """The grid of the approximation game: cells of equal width that act as their midpoints, as a rule."""
     count, prior = game.discretization.types, role.prior
     if game.correlation.shared_state:
@@ -54,7 +101,7 @@ def type_grid(game: Game, role: Role) -> TypeGrid:
         raise InputError(f"bidders.{role.name}.prior has over {MAX_POINTS} values. Use an empirical prior.")
     low, high = prior.support
     levels = game.contested(midpoints(1024))
-    quantiles = prior.quantile(1 - levels[::-1] if game.mechanism.sells(role.name) else levels)
+    quantiles = prior.quantile(1 - levels[::-1] if game.low_is_strong(role) else levels)
     uneven = game.discretization.spacing == "auto" and spacing.is_concentrated(low, high, quantiles)
     edges = (
         spacing.by_density(low, high, count + 1, quantiles) if uneven else np.linspace(low, high, count + 1)
@@ -65,6 +112,8 @@ def type_grid(game: Game, role: Role) -> TypeGrid:
 
 def refined(game: Game, grid: TypeGrid, factor: int) -> TypeGrid:
     """A grid for the continuous game: every cell cut into `factor`, each acting as its mean."""
+    if isinstance(grid, PairGrid):
+        return PairGrid.of(refined(game, grid.axis, factor), grid.ordered)
     if grid.prior is None:
         return _signal_grid(game, len(grid) * factor, exact=True)
     edges = np.unique(np.linspace(grid.lower, grid.upper, factor + 1))

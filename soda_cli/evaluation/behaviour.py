@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.type_grid import TypeGrid
 from soda_cli.model.bid_function import BidFunction
+from soda_cli.model.bid_surface import BidSurface, nodes
+from soda_cli.model.demand import Demand
 from soda_cli.model.equilibria import Equilibrium, known_equilibrium
 
 Rule = Callable[[Array, Array], Array]
@@ -44,17 +47,36 @@ class GridStrategy:
         by_axis = self.rows.reshape(len(self.rows), *map(len, self.bids.axes))
         return by_axis.sum(tuple(axis + 1 for axis in range(len(self.bids.axes)) if axis != part))
 
-    @property
-    def stay_out(self) -> Array:
-        return self.rows @ (self.bids.table[:, 0] == self.bids.exit)
+    @cached_property
+    def withheld(self) -> Array:
+        """[type, part]: the chance of the exit bid."""
+        return self.rows @ (self.bids.table == self.bids.exit)
 
     @property
+    def stay_out(self) -> Array:
+        return self.withheld[:, 0]
+
+    @cached_property
     def means(self) -> Array:
         """[type, part]: the mean bid given that a type bids; the exit bid if it mostly stays out."""
-        entering = self.rows * (self.bids.table[:, 0] != self.bids.exit)
-        means = entering @ self.bids.table / np.maximum(entering.sum(1, keepdims=True), 1e-300)
-        means = np.clip(means, *np.transpose([self.bids.entered(p)[[0, -1]] for p in range(means.shape[1])]))
-        return np.where(self.stay_out[:, None] > 0.5, self.bids.exit or 0.0, means)
+        table, entered = self.bids.table, self.bids.table != self.bids.exit
+        means = self.rows @ (table * entered) / np.maximum(self.rows @ entered, 1e-300)
+        return np.where(self.withheld > 0.5, self.bids.exit or 0.0, self._within_grid(means))
+
+    def _within_grid(self, bids: Array) -> Array:
+        return np.clip(bids, *np.transpose([self.bids.entered(p)[[0, -1]] for p in range(bids.shape[1])]))
+
+    def mean_surface(self, demand: Demand) -> BidSurface:
+        """As `mean_bid`, in an auction of several items."""
+        along = self.types.along
+        means = np.where(self.withheld > 0.5, np.nan, self.means)
+        inner = BidSurface.at_nodes(
+            demand, along.points, means[self.types.cell_of(nodes(demand, along.points))]
+        )
+        axis = np.unique(np.concatenate([along.lower, along.points, along.upper]))
+        types = nodes(demand, axis)
+        bids, own = inner(types), means[self.types.cell_of(types)]
+        return BidSurface.at_nodes(demand, axis, self._within_grid(np.where(np.isnan(bids), own, bids)))
 
     def mean_bid(self) -> Rule:
         """The pure strategy that interpolates the mean bids of the types that take part."""
@@ -85,13 +107,14 @@ def grid_profile(approximation: Approximation, strategies: list[Array]) -> list[
 
 def grid_readings(approximation: Approximation, strategies: list[Array]) -> dict[str, list[Rule]]:
     """The ways to play a grid's answer in the user's game."""
-    mixed = grid_profile(approximation, strategies)
-    means = (
-        {}
-        if approximation.game.finite or approximation.game.mechanism.terms.finite_bids
-        else {"mean_bid": [own.mean_bid() for own in mixed]}
-    )
-    return {"mixed": list(mixed), **means}
+    game, mixed = approximation.game, grid_profile(approximation, strategies)
+    if game.finite or game.mechanism.terms.finite_bids:
+        return {"mixed": list(mixed)}
+    means = [
+        own.mean_surface(game.demand(role)) if game.several_items else own.mean_bid()
+        for role, own in zip(game.roles, mixed, strict=True)
+    ]
+    return {"mixed": list(mixed), "mean_bid": means}
 
 
 @dataclass(frozen=True)
@@ -109,14 +132,12 @@ class Reference:
             return None
         reference, draws = cls(equilibrium, approximation.bids), np.linspace(0, 1, 8)
         for role, (types, grid) in enumerate(zip(approximation.types, approximation.bids, strict=True)):
-            nodes = types.nodes(len(draws))
-            bids = equilibrium.bid(role, nodes, draws)[
-                reference.matters(role, nodes), equilibrium.judged_part
-            ]
+            sample = types.nodes(len(draws))
+            bids = equilibrium.bid(role, sample, draws)[..., equilibrium.judged_part]
+            bids = bids[reference.matters(role, sample)]
             axis = grid.entered(equilibrium.judged_part)
-            low, high = (
-                (2 * axis[[0, -1]] - axis[[1, -2]]) if len(axis) > 1 else axis[[0, 0]]
-            )  # a step past each end
+            # A step past each end.
+            low, high = (2 * axis[[0, -1]] - axis[[1, -2]]) if len(axis) > 1 else axis[[0, 0]]
             budget = approximation.game.cap(approximation.game.roles[role])
             if (bids < low).any() or (bids > min(high, budget)).any():
                 return None

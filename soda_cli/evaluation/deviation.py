@@ -14,8 +14,7 @@ NOTICEABLE = 1e-3
 def least_base(approximation: Approximation, role: int) -> float:
     """A relative gain is over the best response's utility, or over this where competition leaves less.
 
-    Each of n bidders can expect about 1 / n^2 of the payoff scale, and where losers pay it stakes 1 / n of
-    it.
+    Each of n bidders can expect about 1 / n^2 of the payoff scale; where losers pay, it stakes 1 / n.
     """
     game = approximation.game
     return 1e-3 * float(approximation.payoff_scales[role]) / game.bidders ** (1 if game.losers_pay else 2)
@@ -39,6 +38,39 @@ class Deviation:
     payoff_scale: float
     bound: float = np.nan
 
+    @classmethod
+    def of(
+        cls,
+        coarse: Approximation,
+        index: int,
+        mass: Array,
+        utilities: Array,
+        gains: Array,
+        types: Array,
+        bids: Array,
+        best_bids: Array,
+        searched: int,
+        bound: float = np.nan,
+    ) -> "Deviation":
+        """From figures by type, and the number of bids that were tried."""
+        role = coarse.game.roles[index]
+        epsilon, utility = (role.participation * float(mass @ own) for own in (gains, utilities))
+        floor, scale = least_base(coarse, index), coarse.payoff_scales[index]
+        return cls(
+            role.name,
+            epsilon,
+            utility,
+            floor,
+            types,
+            gains,
+            bids,
+            best_bids,
+            len(mass),
+            searched,
+            scale,
+            bound,
+        )
+
     @property
     def base(self) -> float:
         return max(abs(self.utility + self.epsilon), self.least_base)
@@ -48,8 +80,14 @@ class Deviation:
         return self.epsilon / self.base
 
     @property
-    def worst_type(self) -> float:
-        return float(self.types[self.gains.argmax()])
+    def type_table(self) -> Array:
+        """[type, dimension]"""
+        return self.types.reshape(len(self.gains), -1)
+
+    @property
+    def worst_type(self) -> Array:
+        """Its first and second value; NaN where it has only one."""
+        return np.append(self.type_table[self.gains.argmax()], np.nan)[:2]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ just above and below it, so that outbidding it by a hair is among the choices.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -55,27 +56,18 @@ def fine_bid_grids(
 def _axis(coarse: Approximation, part: int, drawn: Drawn, size: float, search: bool) -> Array:
     """One axis of ranked bids for all roles, without the exit bids that a reserve rejects."""
     game = coarse.game
-    own = np.concatenate(
-        [grid.axes[part] / game.rate(role) for grid, role in zip(coarse.bids, game.roles, strict=True)]
-    )
+    own = _game_points(coarse, part, needed=not search or len(drawn) < len(game.roles))
     floor = min(own.min(), 0.0)
-
-    def allowed(*points: Array | list[float]) -> Array:
-        joined = np.concatenate(points, axis=None)
-        joined = np.unique(joined[game.mechanism.accepts(joined, game.roles[0].name) & (joined >= floor)])
-        return joined[np.diff(joined, append=np.inf) > 1e-11 * np.abs(joined)] if game.has_options else joined
-
+    allowed = partial(_allowed, game, floor)
     own = allowed(own)
     played = [allowed(bids) for bids, _ in drawn]
     ends = allowed(own[[0, -1]], *(bids[[0, -1]] for bids in played if len(bids)))
     low, high = _searched_span(game, part, ends, floor) if search else ends[[0, -1]]
+
+    # Knots reach from the game's own points out to the span, and equal steps fill the gaps between them.
     limits = [game.mechanism.reserve, *(game.cap(role) / game.rate(role) for role in game.roles)]
-    knots = allowed(
-        np.linspace(low, own[0], _OUTER_KNOTS),
-        own,
-        np.linspace(own[-1], high, _OUTER_KNOTS),
-        [limit for limit in limits if limit and low <= limit <= high],
-    )
+    outer = np.linspace(low, own[0], _OUTER_KNOTS), np.linspace(own[-1], high, _OUTER_KNOTS)
+    knots = allowed(own, *outer, [limit for limit in limits if limit and low <= limit <= high])
     factor = max(int(size // len(knots)), 1)
     filled = np.interp(np.arange((len(knots) - 1) * factor + 1) / factor, np.arange(len(knots)), knots)
 
@@ -83,6 +75,24 @@ def _axis(coarse: Approximation, part: int, drawn: Drawn, size: float, search: b
     has_room = factor > 1 or len(atoms) < 16
     hair = 1e-9 * (high - low) if search and has_room and len(game.mechanism.components) == 1 else 0.0
     return allowed(filled, atoms, atoms + hair, atoms - hair)
+
+
+def _game_points(coarse: Approximation, part: int, needed: bool) -> Array:
+    """The roles' grids. Unless all are `needed`, truthful roles' uneven ones stay out."""
+    game = coarse.game
+    grids = {
+        role.name: grid.axes[part] / game.rate(role)
+        for grid, role in zip(coarse.bids, game.roles, strict=True)
+    }
+    even = [] if needed else [points for name, points in grids.items() if not game.mechanism.truthful(name)]
+    return np.concatenate(even or list(grids.values()))
+
+
+def _allowed(game: Game, floor: float, *points: Array | list[float]) -> Array:
+    """The distinct points that meet the reserve. Under preferences, near ones count once."""
+    joined = np.concatenate(points, axis=None)
+    joined = np.unique(joined[game.mechanism.accepts(joined, game.roles[0].name) & (joined >= floor)])
+    return joined[np.diff(joined, append=np.inf) > 1e-11 * np.abs(joined)] if game.has_options else joined
 
 
 def _searched_span(game: Game, part: int, played: Array, floor: float) -> tuple[float, float]:

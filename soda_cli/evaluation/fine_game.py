@@ -18,7 +18,8 @@ from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import TypeGrid, refined
 from soda_cli.evaluation.behaviour import GridStrategy, Rule
 from soda_cli.evaluation.fine_bids import fine_bid_grids
-from soda_cli.model.structures import PostedOffer
+from soda_cli.model.game import Game
+from soda_cli.model.structures import EVEN_TIES, Exchange
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,14 @@ def grid_bids(approximation: Approximation, role: int, bids: Array) -> Array:
 
 def on_grid(approximation: Approximation, profile: Sequence[Rule]) -> list[Array]:
     """The grid strategies that come nearest to the profile."""
-    return [
-        _deposited(approximation, role, grid_bids(approximation, role, rule(*sample_nodes(types))))
-        for role, (rule, types) in enumerate(zip(profile, approximation.types, strict=True))
-    ]
+    found = []
+    for role, (rule, types) in enumerate(zip(profile, approximation.types, strict=True)):
+        # A pair of values on the diagonal is not the mean of its cell, and must still show its own bids.
+        sample = (
+            (types.points[:, None], midpoints(1)) if approximation.game.several_items else sample_nodes(types)
+        )
+        found.append(_deposited(approximation, role, grid_bids(approximation, role, rule(*sample))))
+    return found
 
 
 def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolution) -> FineGame:
@@ -76,7 +81,7 @@ def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolu
             for role, (rule, grid) in enumerate(zip(profile, types, strict=True))
         ]
         grids = fine_bid_grids(coarse, types, bids, resolution.bids / shrink, resolution.search)
-        fine = Approximation(game, types, grids, coarse.utilities, "random", exact=True)
+        fine = Approximation(game, types, grids, coarse.utilities, _tie_rule(game, bids), exact=True)
         if bytes_needed(fine) <= resolution.bytes or (factor == 1 and fine.shapes == previous):
             break
         previous = fine.shapes
@@ -89,6 +94,12 @@ def fine_game(coarse: Approximation, profile: Sequence[Rule], resolution: Resolu
     ]
     gradients = make_gradient(fine)([Strategy(matrix[None]) for matrix in rows])
     return FineGame(fine, rows, [gradient[0] for gradient in gradients])
+
+
+def _tie_rule(game: Game, bids: Sequence[Array | None]) -> str:
+    """Equal bids and asks trade for sure. But a tie that comes from rounding alone must count half."""
+    spread = any(own is not None and np.ptp(own, axis=1).all() for own in bids)
+    return EVEN_TIES if spread and isinstance(game.mechanism.structure, Exchange) else "random"
 
 
 def positions(coarse: BidGrid, fine: BidGrid) -> Array:
@@ -112,21 +123,18 @@ def _deposited(fine: Approximation, role: int, bids: Array) -> Array:
     grid, (cells, nodes, _) = fine.bids[role], bids.shape
     if grid.exit is not None:
         bids = np.where(fine.game.accepts(fine.game.roles[role], bids), bids, grid.exit)
-    rule, spec, shift = fine.game.mechanism.structure, fine.game.roles[role], np.zeros((cells, 1))
-    if isinstance(rule, PostedOffer) and spec.name != rule.proposer:
-        # Equal bids trade for sure, not by half. Half a step back makes up for that, unless the tie is a real
-        # one.
-        shift += (0.5 if fine.game.mechanism.sells(spec.name) else -0.5) * (np.ptp(bids[..., 0], axis=1) > 0)[
-            :, None
-        ]
     corners = [(np.arange(cells)[:, None], np.full((cells, nodes), 1 / nodes))]
     for part, axis in enumerate(grid.axes):
         place = np.interp(bids[..., part], axis, np.arange(len(axis)))
-        place = np.clip(place + shift, 0, len(axis) - 1)
         left = place.astype(int)
         sides = ((left, 1 - (place - left)), (np.minimum(left + 1, len(axis) - 1), place - left))
         corners = [
             (index * len(axis) + point, weight * share) for index, weight in corners for point, share in sides
+        ]
+    if fine.game.several_items:  # both parts round the same way, so that equal bids stay equal
+        shift = np.minimum(corners[1][1], corners[2][1])
+        corners = [
+            (index, w + sign * shift) for (index, w), sign in zip(corners, (1, -1, -1, 1), strict=True)
         ]
     index, weight = (np.concatenate(column, axis=None) for column in zip(*corners, strict=True))
     return np.bincount(index, weight, cells * len(grid)).reshape(cells, -1)

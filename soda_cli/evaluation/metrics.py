@@ -1,15 +1,17 @@
 """Metrics in the continuous game, by quadrature. Tables are built once a game, and serve every run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import ABOUT_ZERO, Approximation
-from soda_cli.evaluation.behaviour import GridStrategy, Reference, grid_profile
+from soda_cli.evaluation.behaviour import GridStrategy, Reference, Rule, grid_profile
+from soda_cli.evaluation.deviation import Outcomes
 from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game, grid_bids, positions, sample_nodes
+from soda_cli.evaluation.market_outcomes import market_outcomes
 from soda_cli.evaluation.welfare import Welfare
-from soda_cli.model.bid_function import BidFunction
 
 _RESOLUTION = Resolution(types=512, bids=2048, bytes=4e8, search=False)
 
@@ -69,9 +71,16 @@ class _Distance:
         return float(np.sqrt(np.vdot(self.weights, (bids[..., self.part] - self.target) ** 2)))
 
 
+def grid_outcomes(approximation: Approximation) -> Callable[[list[Array]], Outcomes]:
+    """What strategies on these grids lead to."""
+    if not approximation.game.several_items:
+        return Welfare(approximation)
+    return lambda rows: market_outcomes(approximation.game, grid_profile(approximation, rows), careful=False)
+
+
 class Quadrature:
     def __init__(self, approximation: Approximation, reference: Reference | None) -> None:
-        self.approximation, self.welfare, self.distances = approximation, Welfare(approximation), []
+        self.approximation, self.welfare, self.distances = approximation, grid_outcomes(approximation), []
         if reference is not None:
             roles = range(len(approximation.types))
             fine = fine_game(approximation, [reference.rule(role) for role in roles], _RESOLUTION)
@@ -90,7 +99,7 @@ class Quadrature:
 
 
 def pure_distance(
-    approximation: Approximation, reference: Reference | None, role: int, function: BidFunction
+    approximation: Approximation, reference: Reference | None, role: int, function: Rule
 ) -> float:
     """The root mean squared distance of a bid function from the known pure equilibrium."""
     if reference is None or reference.equilibrium.mixes is not None:

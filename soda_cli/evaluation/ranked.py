@@ -11,7 +11,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.fields.base import tie_draws, without_one
-from soda_cli.discrete.fields.contests import add_counts, binomial
+from soda_cli.discrete.fields.counts import add_counts, binomial
 from soda_cli.evaluation.pieces import OfferDistribution, Pieces
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import ranked
@@ -49,6 +49,9 @@ class RankedField:
             OfferDistribution(own, self._ends(index, own.bids), role.participation)
             for index, (role, own) in enumerate(zip(game.roles, pieces, strict=True))
         ]
+
+    def values(self, role: int, types: Array) -> Array:
+        return self.side * self.game.demand(self.game.roles[role]).values(types)[..., 0]
 
     def _ends(self, role: int, bids: Array) -> Array:
         """A piece that straddles the reserve goes where its middle does."""

@@ -8,7 +8,7 @@ import numpy as np
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import GridStrategy
-from soda_cli.evaluation.deviation import Deviation, Outcomes, least_base
+from soda_cli.evaluation.deviation import Deviation, Outcomes
 from soda_cli.evaluation.pieces import Pieces
 from soda_cli.evaluation.ranked import Prospects, RankedField, best_columns
 from soda_cli.evaluation.welfare import best_welfare, outcomes_from
@@ -25,7 +25,7 @@ _SHOWN = 1000
 def field_of(game: Game, rule: Ranked, profile: Strategies, pieces: int) -> RankedField:
     """With about so many pieces a role; fewer where roles are many."""
     count = max(pieces * 4 // max(len(game.roles), 4), pieces // 16)
-    crowd = -game.bidders if game.mechanism.sells(game.roles[0].name) else game.bidders
+    crowd = -game.bidders if game.low_is_strong(game.roles[0]) else game.bidders
     return RankedField(
         game,
         rule,
@@ -39,7 +39,7 @@ def _played(field: RankedField, role: int) -> tuple[Array, Array, Prospects]:
     offers, which = np.unique(field.offers(role, pieces.bids.mean(0)), return_inverse=True)
     return (
         pieces.mass * field.laws[role].present,
-        field.side * pieces.types.mean(0),
+        field.values(role, pieces.types.mean(0)),
         field.prospects(role, offers)[which],
     )
 
@@ -78,7 +78,7 @@ def ranked_deviations(approximation: Approximation, field: RankedField) -> list[
     probability.
     """
     game, found, offers = field.game, [], field.knots(2**15)
-    hair = 1e-11 * (np.ptp(game.type_span) + np.abs(game.type_span).max())
+    hair = 1e-11 * (np.ptp(game.in_values.type_span) + np.abs(game.in_values.type_span).max())
     limits = [
         field.offers(index, np.array([game.cap(role)]))
         for index, role in enumerate(game.roles)
@@ -107,25 +107,18 @@ def ranked_deviations(approximation: Approximation, field: RankedField) -> list[
             field.utility(index, values, own),
             _best(field, index, values, choices),
         )
+        stakes = game.demand(role).stakes(pieces.types.mean(0))
+        utilities, attainable = stakes * utilities, stakes * attainable
         gains = np.maximum(attainable - utilities, 0)
         bids = np.where(np.isfinite(field.offers(index, pieces.bids.mean(0))), pieces.bids.mean(0), np.nan)
         better = np.where(best > 0, field.side * field.rates[index] * offers[allowed[best]], np.nan)
         best_bids = np.where(gains > 1e-9 * np.abs(attainable), better, bids)
+        whole = Deviation.of(
+            approximation, index, pieces.mass, utilities, gains, values, bids, best_bids, len(allowed)
+        )
         types, means = _by_type(pieces, np.stack([gains, bids, best_bids]))
         found.append(
-            Deviation(
-                role.name,
-                role.participation * float(pieces.mass @ gains),
-                role.participation * float(pieces.mass @ utilities),
-                least_base(approximation, index),
-                types,
-                means[0],
-                means[1, :, None],
-                means[2, :, None],
-                len(pieces),
-                len(allowed),
-                approximation.payoff_scales[index],
-            )
+            replace(whole, types=types, gains=means[0], bids=means[1, :, None], best_bids=means[2, :, None])
         )
     return found
 
@@ -171,7 +164,7 @@ def epsilon_bounds(field: RankedField) -> list[float]:
     weak, strong, bounds = rounded(0), rounded(1), []
     offers = np.unique(np.concatenate([[-np.inf, field.floor], *(law.atoms[0] for law in weak.laws)]))
     for index, (role, pieces) in enumerate(zip(field.game.roles, field.pieces, strict=True)):
-        low, high = np.sort(field.side * pieces.types, axis=0)
+        low, high = np.sort(field.values(index, pieces.types), axis=0)
         tried, menu = (
             offers[offers <= field.game.cap(role) / field.rates[index]],
             allowed_bids(field.game, role),
@@ -192,5 +185,6 @@ def epsilon_bounds(field: RankedField) -> list[float]:
             [field.utility(index, low, field.prospects(index, highest, chance)) for chance in chances], 0
         )
         own = np.where(np.isfinite(lowest), own, np.minimum(own, 0))
-        bounds.append(role.participation * float(pieces.mass @ np.maximum(best - own, 0)))
+        stakes = field.game.demand(role).stakes(pieces.types).max(0)
+        bounds.append(role.participation * float(pieces.mass @ (stakes * np.maximum(best - own, 0))))
     return bounds

@@ -1,6 +1,7 @@
 """The judge of a strategy profile in the continuous game. It shares no code with the methods that find one.
 
-Ranked auctions with independent values are integrated as they are. All else is put on very fine grids.
+Ranked auctions with independent values are integrated as they are, and those of several items by their
+markets. All else is put on very fine grids.
 """
 
 from collections.abc import Sequence
@@ -12,11 +13,14 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import make_gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.evaluation.behaviour import GridStrategy, Rule
-from soda_cli.evaluation.deviation import Deviation, Outcomes, least_base
+from soda_cli.evaluation.deviation import Deviation, Outcomes
 from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game
+from soda_cli.evaluation.market_judge import market_deviations
+from soda_cli.evaluation.market_outcomes import market_outcomes
+from soda_cli.evaluation.ranked import RankedField
 from soda_cli.evaluation.ranked_judge import epsilon_bounds, field_of, ranked_deviations, ranked_outcomes
 from soda_cli.evaluation.welfare import Measures
-from soda_cli.model.bid_function import BidFunction, Profile
+from soda_cli.model.bid_function import BidFunction
 from soda_cli.model.game import Game
 from soda_cli.model.structures import Ranked
 
@@ -33,6 +37,12 @@ def _ranked_rule(game: Game, profile: Sequence[Rule]) -> Ranked | None:
     kinds = BidFunction if rule.price_rank > 2 else BidFunction | GridStrategy
     ties = rule.price_rank > 2 and any(isinstance(own, BidFunction) and own.has_ties for own in profile)
     return rule if all(isinstance(own, kinds) for own in profile) and not ties else None
+
+
+def _field(game: Game, rule: Ranked, profile: Sequence[Rule], pieces: int) -> RankedField:
+    return field_of(
+        game, rule, [own for own in profile if isinstance(own, BidFunction | GridStrategy)], pieces
+    )
 
 
 def _orderly(game: Game, rule: Ranked) -> bool:
@@ -55,8 +65,10 @@ def deviations(
         rows = [own.rows for own in profile]  # type: ignore[attr-defined]
         gradients = make_gradient(coarse)([Strategy(own[None]) for own in rows])
         return _from_gradients(coarse, FineGame(coarse, rows, [gradient[0] for gradient in gradients]))
+    if game.several_items:
+        return market_deviations(coarse, profile, thorough, rough)
     if rule is not None and _orderly(game, rule):
-        field = field_of(game, rule, profile, 2**16 if thorough else 2**11 if rough else 2**14)  # type: ignore[arg-type]
+        field = _field(game, rule, profile, 2**16 if thorough else 2**11 if rough else 2**14)
         found = ranked_deviations(coarse, field)
     else:
         found = _from_gradients(coarse, fine_game(coarse, profile, _THOROUGH if thorough else _QUICK))
@@ -90,17 +102,21 @@ def with_bounds(game: Game, profile: Sequence[Rule], found: list[Deviation]) -> 
     rule = _ranked_rule(game, profile)
     if game.finite or rule is None or not _orderly(game, rule) or rule.price_rank > 1 or len(rule.prizes) > 1:
         return found
-    bounds = epsilon_bounds(field_of(game, rule, profile, 2**18))  # type: ignore[arg-type]
+    bounds = epsilon_bounds(_field(game, rule, profile, 2**18))
     return [replace(own, bound=bound) for own, bound in zip(found, bounds, strict=True)]
 
 
-def outcomes(coarse: Approximation, profile: Profile, careful: bool = True, rough: bool = False) -> Outcomes:
+def outcomes(
+    coarse: Approximation, profile: Sequence[Rule], careful: bool = True, rough: bool = False
+) -> Outcomes:
     """If `careful`, with the error of integration, from a second resolution."""
     game, rule = coarse.game, _ranked_rule(coarse.game, profile)
+    if game.several_items:
+        return market_outcomes(game, profile, careful, rough)
 
     def at(share: int) -> Outcomes:
         if rule is not None:
-            return ranked_outcomes(field_of(game, rule, profile, (2**12 if rough else 2**15) // share))
+            return ranked_outcomes(_field(game, rule, profile, (2**12 if rough else 2**15) // share))
         fine = fine_game(
             coarse, profile, Resolution(512 // share, 2048 // share, 4e8 / share**2, search=False)
         )
@@ -124,18 +140,6 @@ def _from_gradients(coarse: Approximation, fine: FineGame) -> list[Deviation]:
             shown[~coarse.game.accepts(role, shown * (1 + 1e-12 * side))] = np.nan
         gains = np.maximum(best - utility, 0.0)
         found.append(
-            Deviation(
-                role.name,
-                role.participation * float(types.mass @ gains),
-                role.participation * float(types.mass @ utility),
-                least_base(coarse, index),
-                types.points,
-                gains,
-                bids,
-                best_bids,
-                len(types),
-                len(grid),
-                coarse.payoff_scales[index],
-            )
+            Deviation.of(coarse, index, types.mass, utility, gains, types.points, bids, best_bids, len(grid))
         )
     return found

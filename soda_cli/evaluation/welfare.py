@@ -7,7 +7,7 @@ import numpy as np
 
 from soda_cli.arrays import Array, midpoints
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.discrete.fields.contests import add_counts, binomial
+from soda_cli.discrete.fields.counts import add_counts, binomial
 from soda_cli.discrete.gradient import bytes_needed, make_gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.discrete.type_grid import refined
@@ -15,6 +15,7 @@ from soda_cli.evaluation.deviation import Outcomes
 from soda_cli.evaluation.wins import Wins
 from soda_cli.model.correlation import Interdependent, SignalAverage
 from soda_cli.model.game import Game
+from soda_cli.model.structures import Exchange
 from soda_cli.model.utilities import Linear
 
 
@@ -37,7 +38,10 @@ def efficiency(welfare: float, best: float) -> float:
 
 @lru_cache(maxsize=1)
 def best_welfare(game: Game) -> float:
+    game = game.in_values
     awards, correlation = game.mechanism.awards, game.correlation
+    if isinstance(game.mechanism.structure, Exchange):
+        return (1 - correlation.gamma) * _gains_from_trade(game)
     if isinstance(correlation, Interdependent):
         mean, outside = correlation.mean_value(game.roles[0].prior), game.mechanism.outside_value(game)
         return sum(awards or (1.0,)) * (outside - mean if game.mechanism.sells(game.roles[0].name) else mean)
@@ -86,6 +90,20 @@ def _by_rank(game: Game, awards: tuple[float, ...], one_value: bool, side: float
     return float(np.array(awards) @ (1 - np.cumsum(counts, axis=0)) @ np.diff(knots))
 
 
+def _gains_from_trade(game: Game) -> float:
+    """The integral over prices of how many buyers are above it or sellers under it, whichever are fewer."""
+    buyer, seller = sorted(game.roles, key=lambda role: game.mechanism.sells(role.name))
+    levels, pairs = np.linspace(0, 1, 4097), min(buyer.count, seller.count)
+    marks = [np.append(role.prior.quantile(levels), role.prior.exact_atoms(2**14)) for role in game.roles]
+    knots = np.unique(np.concatenate([np.linspace(*game.type_span, 4097), *marks]))
+    prices = (knots[1:] + knots[:-1]) / 2
+    demand, supply = (
+        1 - np.cumsum(binomial(chance, role.count, pairs), axis=0)
+        for chance, role in ((buyer.prior.survival(prices), buyer), (seller.prior.cdf(prices), seller))
+    )
+    return float((demand * supply).sum(0) @ np.diff(knots))
+
+
 def _by_quadrature(game: Game, linked: list[int]) -> float:
     """A product rule over the few bidders' types. Bidders in `linked` roles share an axis."""
     axes = [0 if role in linked else bidder + 1 for bidder, role in enumerate(game.seats)]
@@ -101,12 +119,21 @@ def _by_quadrature(game: Game, linked: list[int]) -> float:
 
 
 def outcomes_from(
-    game: Game, payments: list[float], gains: list[float], wins: list[float], best: float
+    game: Game,
+    payments: list[float],
+    gains: list[float],
+    wins: list[float],
+    best: float,
+    sold: float | None = None,
 ) -> Outcomes:
-    """From what one bidder of each role expects to pay, to receive in value, and its chance to win."""
+    """From what one bidder of each role expects to pay, to receive in value, and its chance to win.
+
+    Where some win and others may too, the chance `sold` that anyone does must be given.
+    """
     buyers = [not game.mechanism.sells(role.name) for role in game.roles]
     counts = np.array([role.count for role in game.roles])
-    sold = min(float((counts * (buyers if any(buyers) else 1)) @ wins), 1.0)
+    if sold is None:
+        sold = min(float((counts * (buyers if any(buyers) else 1)) @ wins), 1.0)
     welfare = float(counts @ gains) + game.mechanism.outside_value(game) * sold
     paid, outside = float(revenue(game, payments)), game.mechanism.terms.outside_cost
     cost = (
@@ -142,7 +169,7 @@ class Measures:
         payments, gains, wins = (
             np.multiply(present, own).tolist() for own in (payments, gains, self.wins(profile))
         )
-        return outcomes_from(self.game, payments, gains, wins, self.best)
+        return outcomes_from(self.game, payments, gains, wins, self.best, self.wins.anyone(profile))
 
 
 class Welfare:

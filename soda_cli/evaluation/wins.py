@@ -1,5 +1,6 @@
 """Each role's chance to get anything, on a grid."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,7 +30,7 @@ class Wins:
         if self.field is None:  # a gradient gives the chance if every prize is worth 1
             if game.correlation.private:
                 exact = replace(
-                    exact, types=tuple(replace(own, points=np.ones(len(own))) for own in exact.types)
+                    exact, types=tuple(replace(own, points=np.ones(own.points.shape)) for own in exact.types)
                 )
             self.gradient = make_gradient(
                 exact.measuring(_Anything() if gradient_form(exact) is DenseGradient else Linear(1, 0))
@@ -42,6 +43,22 @@ class Wins:
             self.given = [np.vstack([np.eye(len(mass)), mass]) for mass in self.masses]
         else:
             self.weights, self.given = np.ones(1), [mass[None] for mass in self.masses]
+
+    def anyone(self, profile: Sequence[Strategy]) -> float | None:
+        """The chance that anyone wins, where that does not follow from the roles' chances."""
+        game = self.exact.game
+        if game.several_items:
+            out = [(grid.table == grid.exit).all(1) for grid in self.exact.bids]
+            roles = zip(game.roles, profile, self.masses, out, strict=True)
+            return 1 - math.prod(
+                float(own.marginal(mass)[0, 0] @ no) ** r.count for r, own, mass, no in roles
+            )
+        if self.field is None:
+            return None
+        chances = self.field.anyone_wins(
+            [given @ own.rows for given, own in zip(self.given, profile, strict=True)]
+        )
+        return None if chances is None else float(np.clip(self.weights @ chances[0], 0, 1))
 
     def __call__(self, profile: Sequence[Strategy]) -> list[float]:
         if self.field is None:

@@ -61,9 +61,7 @@ def _rarity(approximation: Approximation, role: int) -> Array:
     for index, rival in enumerate(game.roles):
         below = rival.prior.cdf(types.points)
         weaker = (
-            1 - rival.prior.cdf(np.nextafter(types.points, -np.inf))
-            if game.mechanism.sells(rival.name)
-            else below
+            1 - rival.prior.cdf(np.nextafter(types.points, -np.inf)) if game.low_is_strong(rival) else below
         )
         rarity -= (rival.count - (index == role)) * np.log(
             np.maximum(1 - rival.participation * (1 - weaker), 1 / 128)

@@ -26,6 +26,10 @@ class Demand:
     """Whether the draws are sorted, the larger first."""
     parts: tuple[int, ...] | None = None
     """The parts of a bid that the role makes; None means all. The others are 0, and the rule ignores them."""
+    truthful: tuple[int, ...] = ()
+    """The parts for which it is dominant to bid what they can be worth."""
+    joint: bool = False
+    """Whether each part can be worth the sum of the values, rather than the value in its own place."""
     reciprocal: bool = False
     """Whether the type is a cost c of each unit paid. The bidder acts as a value of 1 / c would, for c times
     the utility."""
@@ -37,6 +41,11 @@ class Demand:
     @property
     def columns(self) -> tuple[str, ...]:
         return TYPE_COLUMNS[: self.dimensions]
+
+    @property
+    def makes(self) -> Array:
+        """For each part of a bid of two, whether the role makes it."""
+        return np.isin([0, 1], self.parts or (0, 1))
 
     def table(self, types: Array) -> Array:
         """[..., dimension]"""
@@ -56,6 +65,11 @@ class Demand:
         table = self.table(1 / types if self.reciprocal else types)
         constant = np.full(table.shape[:-1], self.constant)
         return np.stack([constant if draw is None else table[..., draw] for draw in self.draws], -1)
+
+    def ceilings(self, types: Array) -> Array:
+        """[..., part]: the most that winning each part can be worth."""
+        values = self.values(types)
+        return values.sum(-1, keepdims=True) * self.makes if self.joint else values
 
     def stakes(self, types: Array) -> Array:
         """[...]: what multiplies each type's utility."""

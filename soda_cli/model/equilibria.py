@@ -200,7 +200,13 @@ def _procurement(game: Game) -> BidRule | None:
 def _rank_contest(game: Game) -> BidRule | None:
     assert isinstance(game.mechanism, m.RankContest)
     top, n, (first, second, *rest) = _plain_uniform(game), game.bidders, (*game.mechanism.prizes, 0.0)
-    if top is None or any(rest):
+    if any(rest):
+        return None
+    if game.mechanism.types == "cost":
+        if n != 3 or _shared_prior(game) != Uniform(low=0.5, high=1):
+            return None
+        return lambda c: first * (8 * c - 8 - 8 * np.log(c)) + second * (16 - 16 * c + 12 * np.log(c))
+    if top is None:
         return None
 
     def bid(values: Array) -> Array:
@@ -224,9 +230,11 @@ def _tullock(game: Game) -> BidRule | None:
 def _double_auction(game: Game) -> Equilibrium | None:
     assert isinstance(game.mechanism, m.DoubleAuction)
     top = _plain_uniform(game)
-    if top is None or game.mechanism.k != 0.5:
+    order, buyers = 1 if game.roles[0].name == "buyer" else -1, game.role("buyer").count
+    if top is not None and game.mechanism.k == 1:
+        return Equilibrium((lambda v: buyers * v / (buyers + 1), lambda c: c)[::order])
+    if top is None or game.mechanism.k != 0.5 or game.bidders > 2:
         return None
-    order = 1 if game.roles[0].name == "buyer" else -1
     return Equilibrium(
         (lambda v: np.minimum(2 * v / 3 + top / 12, v), lambda c: np.maximum(2 * c / 3 + top / 4, c))[
             ::order
@@ -236,10 +244,23 @@ def _double_auction(game: Game) -> Equilibrium | None:
     )
 
 
+def _position(game: Game) -> BidRule | None:
+    assert isinstance(game.mechanism, m.Position)
+    if game.mechanism.truthful(game.roles[0].name):
+        return _second_price(game) if game.correlation.private and _neutral(game) else None
+    top, rates = _plain_uniform(game), game.mechanism.awards
+    if top is None or game.bidders != 3 or len(rates) != 2:
+        return None
+    a = rates[1] / rates[0]
+    if game.mechanism.payment == "first_price":
+        return lambda v: v * (3 * a * top + 2 * (1 - 2 * a) * v) / (6 * a * top + 3 * (1 - 2 * a) * v)
+    return {0.5: lambda v: top * np.log1p(v / top), 0.75: lambda v: v - v**2 / (2 * top)}.get(a)
+
+
 def _llg(game: Game) -> Equilibrium | None:
     assert isinstance(game.mechanism, m.LocalLocalGlobal)
     payment, top = game.mechanism.payment, _uniform_top(game.role("local").prior)
-    if payment == "first_price" or not _neutral(game):
+    if payment in ("first_price", "nearest_shapley") or not _neutral(game):
         return None
     if payment == "vcg":
         return Equilibrium((lambda v: v, lambda v: v))
@@ -250,9 +271,9 @@ def _llg(game: Game) -> Equilibrium | None:
 
     def local(values: Array) -> Array:
         v = values / top
-        if payment == "nearest_zero":
+        if payment in ("nearest_zero", "proxy"):
             bid = 1 + np.log1p(np.maximum(apart * (v - 1), 1e-12 - 1)) / apart
-        elif payment == "nearest_vcg":
+        elif payment in ("nearest_vcg", "proportional"):
             bid = 2 * (v - apart / (3 + np.sqrt(9 - apart**2))) / (2 + gamma)
         else:
             bid = -np.log1p(-apart * v / 2) / apart
@@ -295,6 +316,7 @@ _FINDERS: dict[type, Callable[[Game], Equilibrium | BidRule | None]] = {
     m.RankContest: _rank_contest,
     m.Tullock: _tullock,
     m.DoubleAuction: _double_auction,
+    m.Position: _position,
     m.LocalLocalGlobal: _llg,
     m.SplitAward: _split_award,
 }

@@ -1,6 +1,8 @@
 """A Bayesian game, put together from independent parts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from soda_cli.model.correlation import Correlation, Independent
 from soda_cli.model.demand import Demand
 from soda_cli.model.mechanisms.base import Bids, Mechanism
 from soda_cli.model.parts import parameter
-from soda_cli.model.roles import MAX_BIDDERS, MAX_ROLES, Discretization, Role
-from soda_cli.model.structures import Lottery
+from soda_cli.model.reciprocal_prior import Reciprocal
+from soda_cli.model.roles import DEMAND_KEYS, MAX_BIDDERS, MAX_ROLES, Discretization, Role
+from soda_cli.model.structures import Lottery, SeveralItems
 
 _CROWD = 40
 
@@ -59,6 +62,11 @@ class Game:
                 f"tie_breaking {self.tie_breaking} does not apply to {self.mechanism.name}. "
                 f"Use {' or '.join(self.mechanism.tie_rules)}."
             )
+        for role, key in product(self.roles, DEMAND_KEYS):
+            if getattr(role, key) is not None and key not in self.mechanism.role_keys:
+                raise InputError(
+                    f"bidders.{role.name}: {self.mechanism.name} does not work with {key}. Remove it."
+                )
         self.mechanism.check(self)
         self.correlation.check(self)
         for role in self.roles:
@@ -89,7 +97,8 @@ class Game:
             raise InputError(f"{where}: a seller in {mechanism.name} has no budget. Remove it.")
         if role.budget is not None and not self.accepts(role, np.array(role.budget)):
             raise InputError(f"{where}: the budget is under the reserve, so it cannot bid. Raise the budget.")
-        if role.bid_range is not None and len(role.bid_range) != len(mechanism.components):
+        ranges = (1, 2) if self.several_items else (len(mechanism.components),)
+        if role.bid_range is not None and len(role.bid_range) not in ranges:
             raise InputError(
                 f"{where}.bid_range: {mechanism.name} needs one [low, high] for each of: "
                 f"{', '.join(mechanism.components)}."
@@ -113,6 +122,15 @@ class Game:
     @property
     def losers_pay(self) -> bool:
         return self.mechanism.structure is not None and self.mechanism.structure.losers_pay
+
+    @property
+    def several_items(self) -> bool:
+        return isinstance(self.mechanism.structure, SeveralItems)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether its figures rest on samples of the bidders' types."""
+        return isinstance(self.mechanism.structure, SeveralItems) and self.mechanism.structure.sampled
 
     @property
     def losing_costs(self) -> bool:
@@ -158,6 +176,21 @@ class Game:
     def demand(self, role: Role) -> Demand:
         return self.mechanism.demand(role)
 
+    @cached_property
+    def in_values(self) -> "Game":
+        """The game with the same bids whose types are values, not costs of effort.
+
+        As a rule it is this one.
+        """
+        if not any(self.demand(role).reciprocal for role in self.roles):
+            return self
+        roles = tuple(replace(role, prior=Reciprocal(role.prior)) for role in self.roles)
+        return replace(self, mechanism=self.mechanism.for_values(), roles=roles)
+
+    def low_is_strong(self, role: Role) -> bool:
+        """Whether the role's type is a cost."""
+        return self.mechanism.sells(role.name) or self.demand(role).reciprocal
+
     def parts(self, role: Role) -> tuple[int, ...]:
         """The parts of a bid that the role makes."""
         return self.demand(role).parts or tuple(range(len(self.mechanism.components)))
@@ -172,9 +205,7 @@ class Game:
 
     @property
     def finite(self) -> bool:
-        """Whether the grid is the user's game itself: only atoms, with the range and the number of bids
-        given.
-        """
+        """Whether the grid is the user's game itself: only atoms, and a given range and number of bids."""
         return self.states_grid and self.could_be_finite and not self.mechanism.terms.finite_bids
 
     @property

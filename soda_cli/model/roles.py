@@ -11,6 +11,9 @@ from soda_cli.model.utilities import Quasilinear, Utility
 MAX_BIDDERS = 100_000
 MAX_ROLES = 200
 MAX_POINTS = 8192
+MAX_PARTS = 2
+"""Of the units, items or bundles that one bidder bids for."""
+DEMAND_KEYS = ("demand", "marginal_values", "items", "synergy", "bundles")
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -39,6 +42,21 @@ class Role:
         "the chance that each such bidder turns up, unseen by the others", 1.0, above=0, at_most=1
     )
     tie_priority: int = parameter("the higher number wins a tie", 0)
+    demand: int | None = parameter(
+        f"in `multi_unit`: units wanted, at most {MAX_PARTS}; else 1", None, at_least=1
+    )
+    marginal_values: str | None = parameter(
+        "with a demand of 2: two draws from the prior, sorted; or `flat`, one draw for both units",
+        None,
+        choices=("decreasing", "flat"),
+    )
+    items: tuple[str, ...] | None = parameter("in `simultaneous`: the items wanted; else both", None)
+    synergy: float | None = parameter(
+        "with two items: both are worth twice the type plus this", None, at_least=0
+    )
+    bundles: tuple[tuple[str, ...], ...] | None = parameter(
+        "in `combinatorial`: for each bidder, a list of one or two bundles such as `A+B`", None
+    )
     states_prior: bool = field(default=True, compare=False)
 
     @property
@@ -55,8 +73,18 @@ class Role:
 class Discretization:
     """The grids of the approximation game."""
 
-    types: int = parameter("type cells a role; atoms come on top", 64, at_least=1, at_most=MAX_POINTS)
-    bids: int = parameter("bids a role, on each axis of a bid", 64, at_least=2, at_most=MAX_POINTS)
+    types: int = parameter(
+        "type cells an axis; atoms come on top. Where a bidder has two values, the default is 24",
+        64,
+        at_least=1,
+        at_most=MAX_POINTS,
+    )
+    bids: int = parameter(
+        "bids an axis. Where a bidder bids for two things, the default is 32",
+        64,
+        at_least=2,
+        at_most=MAX_POINTS,
+    )
     spacing: str = parameter(
         "`auto` moves points of long-tailed games to where types and bids fall; `equal` never does",
         "auto",

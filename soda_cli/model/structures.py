@@ -41,12 +41,56 @@ class Coalition:
     losers_pay: ClassVar[bool] = False
 
 
-@dataclass(frozen=True)
-class PostedOffer:
-    """A buyer and a seller trade at the bid of one of them, if the other's bid admits that price."""
+EVEN_TIES = "even"
+"""A tie rule for judging an exchange: a random order of all bidders, whichever side they are on."""
 
-    proposer: str
+
+@dataclass(frozen=True)
+class Exchange:
+    """Buyers and sellers trade a unit each, at a price that clears the market."""
+
+    k: float
+    """The weight of the highest such price; the lowest has the rest."""
     losers_pay: ClassVar[bool] = False
 
 
-Structure = Ranked | Lottery | Coalition | PostedOffer
+@dataclass(frozen=True)
+class Positions:
+    """Bids that meet the reserve take falling amounts in their order, and pay by the amount."""
+
+    amounts: tuple[float, ...]
+    payment: str
+    """`first_price`, `second_price` or `vcg`"""
+    losers_pay: ClassVar[bool] = False
+
+
+@dataclass(frozen=True)
+class SeveralItems:
+    """A bid has up to two parts and a bidder up to two values. Bidders are risk neutral and independent."""
+
+    payment: str
+    losers_pay: ClassVar[bool] = False
+    sampled: ClassVar[bool] = False
+    """Whether what a bid can expect must be estimated from a sample of the rivals' bids."""
+
+
+@dataclass(frozen=True)
+class Units(SeveralItems):
+    """The highest bids each win one of so many like units. A second bid counts as no more than the first."""
+
+    units: int
+
+
+@dataclass(frozen=True)
+class Items(SeveralItems):
+    """Each part of a bid goes to an auction of its own. The second value is the gain from winning both."""
+
+
+@dataclass(frozen=True)
+class Bundles(SeveralItems):
+    """The bids for disjoint bundles with the highest sum win, at most one a bidder."""
+
+    sampled = True
+
+
+Structure = Ranked | Lottery | Coalition | Exchange | Positions | SeveralItems

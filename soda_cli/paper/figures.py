@@ -12,8 +12,9 @@ from soda_cli.learners.loop import random_start
 from soda_cli.paper import appendix
 from soda_cli.paper.experiments import Cell
 from soda_cli.results import drawing, folder
+from soda_cli.results.labels import bid_label, type_label
 from soda_cli.results.solution import Solution
-from soda_cli.results.strategy_plot import bid_label, draw_known, type_label
+from soda_cli.results.strategy_plot import draw_known
 
 Solved = dict[tuple[str, str], Solution]
 """By game and setting."""

@@ -24,7 +24,8 @@ def _misfit(approximation: Approximation, run: Run, rows: Rows) -> str | None:
     game = approximation.game
     if len({row["role"] for row in rows}) != len(game.roles):
         return "it has other roles"
-    for role, types, bids in zip(game.roles, approximation.types, approximation.bids, strict=True):
+    for role, grid, bids in zip(game.roles, approximation.types, approximation.bids, strict=True):
+        types = grid.along
         if types.prior is None:
             fits = np.allclose([types.lower[0], types.upper[-1]], game.type_span)
         else:
@@ -39,11 +40,10 @@ def _misfit(approximation: Approximation, run: Run, rows: Rows) -> str | None:
     for index, (role, types, played) in enumerate(
         zip(game.roles, approximation.types, run.strategies, strict=True)
     ):
-        payoffs = gradients[index][0]
-        best, own = types.mass @ payoffs.max(1), types.mass @ np.vecdot(played, payoffs)
-        slack = 1e-8 * approximation.payoff_scales[index]
-        if best - own > (3 * run.losses[index] + 1e-3) * abs(best) + slack + run.losses[
-            index
-        ] * approximation.payoff_scales[index] * (abs(best) < slack):
+        payoffs, loss, scale = gradients[index][0], run.losses[index], approximation.payoff_scales[index]
+        barred = approximation.barred[index] if game.several_items else None
+        best = types.mass @ (payoffs if barred is None else np.where(barred, -np.inf, payoffs)).max(1)
+        allowed = (3 * loss + 1e-3) * abs(best) + scale * (1e-8 + loss * (abs(best) < 1e-8 * scale))
+        if best - types.mass @ np.vecdot(played, payoffs) > allowed:
             return f"the strategy of role {role.name} was learned in another game"
     return None

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,16 @@ from soda_cli.config.csv_file import Source
 from soda_cli.config.game_schema import GameReader, check_format, game_data
 from soda_cli.config.settings import Settings, read_settings
 from soda_cli.config.strategy_file import read_functions
+from soda_cli.config.surface_file import read_surfaces
 from soda_cli.config.yaml_file import read_yaml
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.bid_grid import BidGrid
-from soda_cli.discrete.type_grid import TypeGrid
+from soda_cli.discrete.type_grid import TypeGrid, spanned
 from soda_cli.errors import InputError
 from soda_cli.learners.loop import Run
 from soda_cli.model.game import Game
 from soda_cli.model.mechanisms.base import Mechanism
+from soda_cli.model.roles import Role
 from soda_cli.results import tables
 from soda_cli.results.files import csv_bytes, read_rows, require_free, write_files
 from soda_cli.results.fit import require_fit
@@ -169,14 +172,12 @@ def load(folder: Path, mechanisms: Sequence[type[Mechanism]] = ()) -> Solution:
             f"the result in {folder} is damaged or incomplete ({error}). Run its config.yaml again."
         ) from None
     require_fit(folder, approximation, runs[0], rows)
-    refined = rows[0].get("solution") == "continuous"
-    return Solution(
-        approximation,
-        settings,
-        tuple(runs),
-        rows,
-        (),
-        read_functions(Source.at(folder / FUNCTIONS), game) if refined else None,
+    solution = Solution(approximation, settings, tuple(runs), rows)
+    if rows[0].get("solution") != "continuous":
+        return solution
+    source = Source.at(folder / FUNCTIONS)
+    return replace(
+        solution, continuous=(read_surfaces if game.several_items else read_functions)(source, game)
     )
 
 
@@ -186,15 +187,22 @@ def _saved_game(game: Game, archive: Any) -> tuple[Approximation, list[Array]]:
         points, mass, cells, offers, out, strategy = (
             archive[f"{role.name}.{name}"] for name in ("types", "prior", "cells", "bids", "exit", "strategy")
         )
-        if strategy.shape[1:] != (len(points), len(offers)) or not np.allclose(strategy.sum(-1), 1):
+        types.append(_saved_types(game, role, points, mass, cells))
+        if strategy.shape[1:] != (len(types[-1]), len(offers)) or not np.allclose(strategy.sum(-1), 1):
             raise ValueError(f"the strategy of {role.name} does not fit its grids")
-        types.append(
-            TypeGrid(
-                cells[:, 0], cells[:, 1], points, mass, None if game.correlation.shared_state else role.prior
-            )
-        )
         axes = tuple(np.unique(column) for column in offers.reshape(len(offers), -1).T)
         bids.append(BidGrid(axes, None if np.isnan(out) else float(out)))
         strategies.append(strategy)
     utilities = tuple(role.utility for role in game.roles)
     return Approximation(game, tuple(types), tuple(bids), utilities, game.tie_breaking), strategies
+
+
+def _saved_types(game: Game, role: Role, points: Array, mass: Array, cells: Array) -> TypeGrid:
+    if points.ndim != game.demand(role).dimensions:
+        raise ValueError(f"{role.name} has another number of values")
+    if points.ndim > 1:
+        _, first, cell = np.unique(points.ravel(), return_index=True, return_inverse=True)
+        mass = np.bincount(cell, mass.repeat(2)) / 2
+        points, cells = points.ravel()[first], cells.transpose(0, 2, 1).reshape(-1, 2)[first]
+    prior = None if game.correlation.shared_state else role.prior
+    return spanned(game, role, TypeGrid(cells[:, 0], cells[:, 1], points, mass, prior))

@@ -43,6 +43,11 @@ class Result:
         return self._solution.warnings
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """Which equilibrium this is, where the game can have several."""
+        return tuple(self.game.mechanism.remarks(self.game))
+
+    @property
     def runs(self) -> pd.DataFrame:
         return frame(self._solution.rows)
 
@@ -59,7 +64,9 @@ class Result:
         """Without rows where the grid's answer stands."""
         profile = self._solution.continuous
         rows = frame(tables.function_rows(self.game, profile) if profile else [])
-        return rows.reindex(columns=["role", "component", "quantile", "type", "bid"])
+        return rows.reindex(
+            columns=["role", "component", "quantile", "type", "bid", *self.game.type_columns[1:]]
+        )
 
     @property
     def bid_distribution(self) -> pd.DataFrame:

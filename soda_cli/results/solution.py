@@ -7,6 +7,7 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import GridStrategy, grid_profile
 from soda_cli.learners.loop import Run
 from soda_cli.model.bid_function import Profile
+from soda_cli.model.bid_surface import Surfaces
 from soda_cli.results.files import Rows
 
 
@@ -18,7 +19,7 @@ class Solution:
     rows: Rows
     """The rows of runs.csv."""
     warnings: tuple[str, ...] = ()
-    continuous: Profile | None = None
+    continuous: Profile | Surfaces | None = None
     """The bid functions, unless the grid's answer stands."""
 
     @property

@@ -7,26 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from soda_cli.evaluation.behaviour import GridStrategy, Reference
-from soda_cli.model.bid_function import Profile
+from soda_cli.model.bid_function import BidFunction, Profile
 from soda_cli.model.game import Game
 from soda_cli.results import drawing
 from soda_cli.results.function_plot import draw_bid_cdf, draw_function, mixes
+from soda_cli.results.labels import bid_label, type_label
 from soda_cli.results.solution import Solution
+from soda_cli.results.surface_plot import surface_figure
 from soda_cli.results.tables import bid_quantile
 
 _MOST_DISTRIBUTIONS = 7
-
-
-def type_label(game: Game) -> str:
-    sellers = sum(game.mechanism.sells(role.name) for role in game.roles)
-    if not game.correlation.private:
-        return "signal"
-    return "value" if not sellers else "cost" if sellers == len(game.roles) else "value or cost"
-
-
-def bid_label(game: Game, part: int) -> str:
-    name = game.mechanism.components[part]
-    return name if name == "bid" else f"{drawing.text(name)} bid"
 
 
 def draw_strategy(axis: Axes, strategy: GridStrategy, part: int, colour: Any, label: str) -> None:
@@ -159,11 +149,17 @@ def _role_label(game: Game, role: int) -> str:
 
 
 def strategy_figure(solution: Solution) -> Figure:
-    game, profile, functions = solution.approximation.game, solution.profile, solution.continuous
-    reference, parts = Reference.of(solution.approximation), len(game.mechanism.components)
-    mixing = any(map(mixes, functions)) if functions else bool(_mixing_atoms(profile))
+    game, profile = solution.approximation.game, solution.profile
     unfinished = "" if any(row["converged"] for row in solution.rows) else ", not converged"
     title = f"{drawing.text(game.name)} ({solution.settings.learner.method}{unfinished})"
+    if game.several_items:
+        figure, spare = surface_figure(game, solution.continuous or profile, title, not solution.continuous)
+        for axis in spare:
+            _draw_losses(axis, solution)
+        return figure
+    functions = tuple(own for own in solution.continuous or () if isinstance(own, BidFunction))
+    reference, parts = Reference.of(solution.approximation), len(game.mechanism.components)
+    mixing = any(map(mixes, functions)) if functions else bool(_mixing_atoms(profile))
     figure, axes = drawing.panels(parts + mixing + 1, title=title)
     if functions:
         _draw_continuous_answer(axes, game, functions, mixing)

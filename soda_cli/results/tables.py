@@ -1,17 +1,20 @@
 """The rows of a result's tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from soda_cli.arrays import Array
 from soda_cli.config.settings import Settings
 from soda_cli.evaluation.behaviour import GridStrategy
 from soda_cli.evaluation.metrics import Metrics
 from soda_cli.learners.loop import Run
 from soda_cli.model.bid_function import Profile
+from soda_cli.model.bid_surface import BidSurface, Surfaces
 from soda_cli.model.game import Game
+from soda_cli.model.roles import Role
 from soda_cli.results.files import Rows
 
 METRICS = (
@@ -87,47 +90,54 @@ def bid_quantile(strategy: GridStrategy, part: int, level: float) -> np.ndarray:
     return strategy.bids.axes[part][(strategy.part(part).cumsum(1) >= level).argmax(1)]
 
 
+def typed_rows(
+    game: Game, role: Role, part: int, types: Array, columns: Mapping[str, Array], **before: Array
+) -> Rows:
+    """Rows of one part of a role's bids, for `types[row, dimension]`. A second value stands last."""
+    second = types[:, 1] if types.shape[1] > 1 else np.full(len(types), np.nan)
+    named = before | {"type": types[:, 0], **columns} | dict.fromkeys(game.type_columns[1:], second)
+    return [
+        {"role": role.name, "component": game.mechanism.components[part]} | dict(zip(named, row, strict=True))
+        for row in np.column_stack(list(named.values())).tolist()
+    ]
+
+
 def bid_rows(game: Game, profile: Sequence[GridStrategy]) -> Rows:
-    rows = []
+    rows: list[Mapping[str, Any]] = []
     for role, strategy in zip(game.roles, profile, strict=True):
-        for part, component in enumerate(game.mechanism.components):
+        for part in game.parts(role):
             columns = {
-                "type": strategy.types.points,
                 "bid": strategy.means[:, part],
                 "bid_q05": bid_quantile(strategy, part, 0.05),
                 "bid_q95": bid_quantile(strategy, part, 0.95),
-                "stay_out": strategy.stay_out.round(12),
+                "stay_out": strategy.withheld[:, part].round(12),
             }
-            for values in np.column_stack(list(columns.values())).tolist():
-                rows.append(
-                    {"role": role.name, "component": component} | dict(zip(columns, values, strict=True))
-                )
+            rows += typed_rows(game, role, part, game.demand(role).table(strategy.types.points), columns)
     return rows
 
 
 def distribution_rows(game: Game, profile: Sequence[GridStrategy]) -> Rows:
     """Every bid that a type makes with a probability of at least 1e-6."""
-    rows = []
+    rows: list[Mapping[str, Any]] = []
     for role, strategy in zip(game.roles, profile, strict=True):
-        for part, component in enumerate(game.mechanism.components):
+        for part in game.parts(role):
             chances = strategy.part(part)
             cells, bids = np.nonzero(chances >= 1e-6)
-            found = zip(
-                strategy.types.points[cells],
-                strategy.bids.axes[part][bids],
-                chances[cells, bids],
-                strict=True,
+            columns = {"bid": strategy.bids.axes[part][bids], "probability": chances[cells, bids]}
+            rows += typed_rows(
+                game, role, part, game.demand(role).table(strategy.types.points[cells]), columns
             )
-            rows += [
-                {"role": role.name, "component": component, "type": t, "bid": b, "probability": p}
-                for t, b, p in found
-            ]
     return rows
 
 
-def function_rows(game: Game, profile: Profile) -> Rows:
-    return [
-        {"role": role.name, "component": game.mechanism.components[0], "quantile": q, "type": t, "bid": b}
-        for role, own in zip(game.roles, profile, strict=True)
-        for q, t, b in zip(own.quantiles.tolist(), own.types.tolist(), own.bids.tolist(), strict=True)
-    ]
+def function_rows(game: Game, profile: Profile | Surfaces) -> Rows:
+    rows: list[Mapping[str, Any]] = []
+    for index, role in enumerate(game.roles):
+        if isinstance(own := profile[index], BidSurface):
+            types, bids = own.table
+            levels = role.prior.cdf(types[:, 0])
+        else:
+            types, bids, levels = own.types[:, None], own.bids[:, None], own.quantiles
+        for part in game.parts(role):
+            rows += typed_rows(game, role, part, types, {"bid": bids[:, part]}, quantile=levels)
+    return rows

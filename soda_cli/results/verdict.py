@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from soda_cli.evaluation.deviation import Deviation
 from soda_cli.model.game import Game
 from soda_cli.results.files import Rows, csv_bytes, require_free, write_files
 from soda_cli.results.result import frame
+from soda_cli.results.tables import typed_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +24,13 @@ def figures(deviation: Deviation) -> dict[str, float]:
     return {
         "epsilon": deviation.epsilon,
         "rel_epsilon": deviation.rel_epsilon,
-        "worst_type": deviation.worst_type,
+        "worst_type": float(deviation.worst_type[0]),
         "worst_type_gain": float(deviation.gains.max()),
     }
+
+
+def second_value(game: Game, deviation: Deviation) -> dict[str, float]:
+    return {f"worst_{column}": float(deviation.worst_type[1]) for column in game.type_columns[1:]}
 
 
 def recommended(readings: dict[str, list[Deviation]]) -> str:
@@ -69,25 +73,24 @@ class Verdict:
                 rows[-1] |= {f"{name}_{column}": value for column, value in figures(reading[index]).items()}
             rows[-1] |= {"searched_types": chosen.searched_types, "searched_bids": chosen.searched_bids}
             rows[-1] |= {"epsilon_bound": chosen.bound, "rel_base": chosen.base}
+            if self._game.several_items and len(self._readings) > 1:
+                rows[-1]["mixed_epsilon_bound"] = self._readings["mixed"][index].bound
+            rows[-1] |= second_value(self._game, chosen)
         return rows
 
     def _response_rows(self) -> Rows:
-        return [
-            {"role": own.role, "component": component}
-            | dict(zip(("type", "bid", "best_bid", "gain"), row, strict=True))
-            for own in self._readings[self.recommended]
-            for part, component in enumerate(self._game.mechanism.components)
-            for row in np.column_stack(
-                [own.types, own.bids[:, part], own.best_bids[:, part], own.gains]
-            ).tolist()
-        ]
+        rows: list[Mapping[str, Any]] = []
+        for role, own in zip(self._game.roles, self._readings[self.recommended], strict=True):
+            for part in self._game.parts(role):
+                columns = {"bid": own.bids[:, part], "best_bid": own.best_bids[:, part], "gain": own.gains}
+                rows += typed_rows(self._game, role, part, own.type_table, columns)
+        return rows
 
     def plot(self) -> Figure:
         from soda_cli.results.verdict_plot import verdict_figure
 
-        shown = (
-            {"continuous": self._readings["continuous"]} if "continuous" in self._readings else self._readings
-        )
+        alone = self.recommended == "continuous" or self._game.several_items
+        shown = {self.recommended: self._readings[self.recommended]} if alone else self._readings
         return verdict_figure(self._game, shown)
 
     def save(self, out: str | Path, *, plot: bool = True, overwrite: bool = False) -> None:

@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from soda_cli.evaluation.deviation import Deviation
 from soda_cli.model.game import Game
 from soda_cli.results import drawing
-from soda_cli.results.strategy_plot import bid_label, type_label
+from soda_cli.results.labels import bid_label, type_label
+from soda_cli.results.surface_plot import MOST_ROLES, VALUES
 
 READINGS = {
     "continuous": "Bid function",
@@ -15,7 +16,42 @@ READINGS = {
 }
 
 
+def _several_items(game: Game, reading: str, roles: list[Deviation]) -> Figure:
+    """A row a role: each part's bid against the value that it is for, and the gain."""
+    shown = list(zip(game.roles, roles, strict=True))[:MOST_ROLES]
+    parts = max(len(game.parts(role)) for role, _ in shown)
+    title = f"{drawing.text(game.name)}: {READINGS[reading].lower()} and best response"
+    figure, axes = drawing.panels(parts + 1, len(shown), title)
+    for row, (role, own) in enumerate(shown):
+        *bid_axes, gain_axis = axes[row * (parts + 1) : (row + 1) * (parts + 1)]
+        types, name, pair = own.type_table, drawing.text(role.name), own.type_table.shape[1] > 1
+        for part, axis in zip(game.parts(role), bid_axes, strict=False):
+            values = types[:, part * pair]
+            axis.plot(values, own.bids[:, part], ".", color=drawing.colour(0), markersize=6, label="strategy")
+            axis.plot(values, own.best_bids[:, part], ".", color="black", markersize=1, label="best response")
+            axis.set(xlabel=VALUES[part] if pair else "value", ylabel=bid_label(game, part), title=name)
+        for axis in bid_axes[len(game.parts(role)) :]:
+            axis.set_visible(False)
+        drawing.legend(bid_axes[0], markerscale=2)
+        if pair:
+            dots = gain_axis.scatter(
+                types[:, 0], types[:, 1], 14, own.gains, marker="s", cmap="magma_r", lw=0
+            )
+            dots.set_clim(0, own.gains.max() or 1.0)
+            figure.colorbar(dots, label="gain from deviating")
+            gain_axis.set(xlabel=VALUES[0], ylabel=VALUES[1])
+        else:
+            gain_axis.plot(
+                types[:, 0], own.gains, "o" if len(types) < 40 else "-", color=drawing.colour(0), lw=1
+            )
+            gain_axis.set(xlabel="value", ylabel="gain from deviating", ylim=(0, None))
+        gain_axis.set_title(f"Estimated relative gain {own.rel_epsilon:.1e}")
+    return figure
+
+
 def verdict_figure(game: Game, readings: dict[str, list[Deviation]]) -> Figure:
+    if game.several_items:
+        return _several_items(game, *next(iter(readings.items())))
     parts = len(game.mechanism.components)
     figure, axes = drawing.panels(
         parts + 1, len(readings), f"{drawing.text(game.name)}: strategy and best response"

@@ -68,6 +68,10 @@ class Field:
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
         raise NotImplementedError
 
+    def anyone_wins(self, distributions: Sequence[Array]) -> Array | None:
+        """[run, state]. None where it is the sum of the bidders' chances, or 1 if that is larger."""
+        return None
+
     @staticmethod
     def serves(game: Game, linear: bool) -> bool:
         """Whether it holds for this game.
@@ -128,6 +132,10 @@ def _power(factor: Array, exponent: int) -> Array | None:
 def _times(first: Array | None, second: Array | None) -> Array | None:
     """A product in which None stands for 1."""
     return second if first is None else first if second is None else first * second
+
+
+LOST_TIES: tuple[Array, Array] = (np.zeros((1, 1, 1, 1)), np.ones((1, 1, 1, 1)))
+"""In place of `tie_draws`, where nobody wins a tie."""
 
 
 @cache

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from soda_cli.arrays import Array, sum_below
-from soda_cli.discrete.fields.base import Field, Group, RankedField, Term, tie_draws, without_one
+from soda_cli.discrete.fields.base import LOST_TIES, Field, Group, RankedField, Term, tie_draws, without_one
+from soda_cli.discrete.fields.counts import add_counts, binomial
 
 _LOG_STEP = 0.28
 
@@ -53,29 +54,6 @@ class TullockField(Field):
         ]
 
 
-def binomial(chance: Array, trials: int, size: int) -> list[Array]:
-    """P(0), P(1), ... of at most `size` counts of successes."""
-    if trials <= 50:
-        return [
-            math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k)
-            for k in range(min(size, trials + 1))
-        ]
-    hit, miss = np.log(np.clip(chance, 1e-300, 1)), np.log(np.clip(1 - chance, 1e-300, 1))
-    return [
-        np.exp(math.log(math.comb(trials, k)) + k * hit + (trials - k) * miss)
-        for k in range(min(size, trials + 1))
-    ]
-
-
-def add_counts(first: list[Array], second: list[Array], size: int) -> list[Array]:
-    """The distribution of the sum of two independent counts, cut at `size`."""
-    sums: list[Any] = [0.0] * min(size, len(first) + len(second) - 1)
-    for i, one in enumerate(first):
-        for j, other in enumerate(second[: size - i]):
-            sums[i + j] = sums[i + j] + one * other
-    return sums
-
-
 class RankField(RankedField):
     """A bidder's rank is the number of rivals ahead: a sum of binomial counts, given its tie draw."""
 
@@ -84,7 +62,7 @@ class RankField(RankedField):
     def __call__(self, distributions: Sequence[Array]) -> list[list[Term]]:
         prizes = self.mechanism.prizes
         size, at = len(prizes), self.on_union(distributions)
-        draws, weights = tie_draws(sum(self.counts)) if self.random_ties else (np.zeros((1, 1, 1, 1)), 1.0)
+        draws, weights = tie_draws(sum(self.counts)) if self.random_ties else LOST_TIES
         ahead = [1 - sum_below(mass) - draws * mass for mass in at]
         counts = [binomial(chance, count - 1, size) for chance, count in zip(ahead, self.counts, strict=True)]
         whole = [

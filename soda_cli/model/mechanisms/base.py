@@ -77,6 +77,14 @@ class Bids:
         """The highest rival bid, or for rank = 2 the second highest, and so on."""
         return self.rivals.max(0) if rank == 1 else np.sort(self.rivals, axis=0)[-rank]
 
+    def rank_chances(self, ranks: int) -> list[Array]:
+        """The chance that the own bid is the highest, the second highest, and so on."""
+        above = sum(rival > self.own for rival in self.rivals)
+        tied = sum(rival == self.own for rival in self.rivals)
+        if self.tie_breaking == "lose":  # tied bidders all take the worst of their ranks
+            above, tied = above + tied, 0
+        return [((above <= rank) & (rank <= above + tied)) / np.add(tied, 1) for rank in range(ranks)]
+
     def win_probability(self, *, lowest: bool = False) -> Array:
         """The chance that the own bid is the highest (or the lowest), under the game's tie rule."""
         own, rivals = (-bids if lowest else bids for bids in self.ranked())
@@ -130,6 +138,8 @@ class Setting(Lineup, Hashable, Protocol):
     def has_options(self) -> bool: ...
     @property
     def losing_costs(self) -> bool: ...
+    @property
+    def in_values(self) -> Setting: ...
     def role(self, name: str) -> Role: ...
     def rate(self, role: Role) -> float: ...
     def cap(self, role: Role) -> float: ...
@@ -152,6 +162,8 @@ class Mechanism(Part):
     """Whether a grid's answer is likely to be one of many, with other revenues."""
     named_roles: ClassVar[bool] = False
     """Whether its roles have set names, which then match in any letter case."""
+    role_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of `DEMAND_KEYS` that it reads."""
     bounded: ClassVar[bool] = False
     """Whether nobody gets more than the top award, or pays more than the highest bid and the fee."""
     reserve: float | None = None
@@ -180,6 +192,14 @@ class Mechanism(Part):
 
     def demand(self, role: Role) -> Demand:
         return Demand()
+
+    def remarks(self, game: Setting) -> list[str]:
+        """What a user should know about the equilibrium that is found."""
+        return []
+
+    def for_values(self) -> Mechanism:
+        """Where a demand is reciprocal: the same rule for types that are values."""
+        return self
 
     def sells(self, role: str) -> bool:
         """Whether the role's type is a cost, so that its low bids are the strong ones."""
@@ -263,3 +283,16 @@ def require_positive_types(game: Setting) -> None:
         raise InputError(
             f"{game.mechanism.name} needs types of 0 or more, not all 0. Raise the prior's low end."
         )
+
+
+def require_neutral_and_independent(game: Setting, subject: str) -> None:
+    if not game.correlation.independent:
+        raise InputError(
+            f"{subject} does not work with correlation {game.correlation.name}. Use independent."
+        )
+    for role in game.roles:
+        if not role.utility.risk_neutral:
+            raise InputError(
+                f"{subject} does not work with utility {role.utility.name} (bidders.{role.name}). "
+                "Use quasilinear."
+            )

@@ -25,6 +25,12 @@ def _price_kinks(own: Array, partner: Array) -> list[Array]:
     return [own, partner, 2 * np.minimum(own, partner), np.abs(own - partner)]
 
 
+def shapley_kinks(own: Array, partner: Array) -> list[Array]:
+    """The global bids at which the nearest-Shapley prices bend, in rising order."""
+    low, high = np.minimum(own, partner), np.maximum(own, partner)
+    return [low, np.minimum(high, 3 * low), np.minimum(3 * low, (high + 3 * low) / 2)]
+
+
 @dataclass(frozen=True)
 class LocalLocalGlobal(Mechanism):
     """Two `local` bidders want one item each; one `global` bidder wants both."""
@@ -36,14 +42,24 @@ class LocalLocalGlobal(Mechanism):
     linked_roles = ("local",)
     adds_bids = True
     payment: str = parameter(
-        "the payment rule",
+        "the payment rule; `proxy` is another name for `nearest_zero`",
         "nearest_vcg",
-        choices=("nearest_zero", "nearest_vcg", "nearest_bid", "first_price", "vcg"),
+        choices=(
+            "nearest_zero",
+            "nearest_vcg",
+            "nearest_bid",
+            "first_price",
+            "vcg",
+            "proxy",
+            "proportional",
+            "nearest_shapley",
+        ),
     )
 
     @property
     def structure(self) -> Coalition:
-        return Coalition("local", self.local_price, _price_kinks, self.payment == "first_price")
+        kinks = shapley_kinks if self.payment == "nearest_shapley" else _price_kinks
+        return Coalition("local", self.local_price, kinks, self.payment == "first_price")
 
     def outcomes(self, bids: Bids) -> list[Outcome]:
         local_share, global_share = TIE_SHARES[bids.tie_breaking]
@@ -62,12 +78,17 @@ class LocalLocalGlobal(Mechanism):
         """What a local bidder pays when the local bidders win against the global bid `rival`."""
         vickrey = np.maximum(rival - partner, 0)
         match self.payment:
-            case "nearest_zero":
+            case "nearest_zero" | "proxy":
                 return np.minimum(np.maximum(rival / 2, vickrey), own)
             case "nearest_vcg":
                 return (rival + vickrey - np.maximum(rival - own, 0)) / 2
             case "nearest_bid":
                 return np.clip((rival + own - partner) / 2, 0, rival)
+            case "proportional":
+                return rival * own / np.maximum(own + partner, 1e-300)
+            case "nearest_shapley":
+                partners = np.maximum(rival - own, 0)
+                return np.clip(rival / 2 + (vickrey - partners) / 4, vickrey, rival - partners)
             case "vcg":
                 return vickrey
         return own

@@ -1,0 +1,153 @@
+"""An equilibrium in smoothed best responses, followed while the smoothing fades.
+
+Bids lie on a lattice, and each type picks them in proportion to exp(precision * utility). The unknowns x are
+the roles' bid distributions. At the last precision a type's bids spread over about one step of the lattice,
+so the error from either is of second order in that step.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from soda_cli.arrays import Array, keep_freed_memory
+from soda_cli.continuous.lattice import Lattice
+from soda_cli.model.game import Game
+
+T = TypeVar("T", covariant=True)
+
+_MEMORY = 200
+_ROUNDS = 1200
+"""A limit on the work, so that only a missed deadline makes results differ between machines."""
+_COARSE = 48
+
+
+class Responses(Protocol[T]):
+    """A game on a lattice. Its precisions apply to utilities over the lattice's span."""
+
+    start: Array
+    """A first x: the roles' CDFs, one after the other."""
+
+    def respond(self, x: Array, precision: float) -> Array:
+        """The distributions of the smoothed responses to the distributions x."""
+
+    def winning(self, x: Array) -> tuple[Array, Array]:
+        """Bids, and how often each wins."""
+
+    def answer(self, x: Array, precision: float) -> T:
+        """Bid functions with these distributions."""
+
+
+def split(x: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
+    parts = np.split(x, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def softmax(logits: Array) -> Array:
+    """Along the last axis, in place."""
+    logits -= logits.max(-1, keepdims=True)
+    np.exp(np.maximum(logits, -60.0, out=logits), out=logits)
+    logits *= 1 / (logits @ np.ones(logits.shape[-1], logits.dtype))[..., None]
+    return logits
+
+
+def with_pull(logits: Array, pull: Array) -> Array:
+    """In place: types that can gain nothing go to their values, which keeps others from bidding less."""
+    hopeless = np.exp(-np.maximum(logits.reshape(len(logits), -1).max(1), 0))
+    rows = np.flatnonzero(hopeless > 1e-9)
+    logits[rows] += hopeless[rows].reshape(-1, *[1] * (logits.ndim - 1)) * pull[rows]
+    return logits
+
+
+def _settled(
+    respond: Callable[[Array], Array], x: Array, tolerance: float, rounds: int
+) -> tuple[Array, float]:
+    """Anderson's acceleration of respond(x) = x. The best x, and its largest residual."""
+    moves, changes, gram = (
+        np.zeros((_MEMORY, len(x))),
+        np.zeros((_MEMORY, len(x))),
+        np.zeros((_MEMORY, _MEMORY)),
+    )
+    residual = respond(x) - x
+    best, least, used, step = x, float(np.abs(residual).max()), 0, 0.1
+    for _ in range(rounds):
+        if least < tolerance:
+            break
+        size = min(used, _MEMORY)
+        weights = np.linalg.solve(gram[:size, :size] + 1e-8 * np.eye(size), changes[:size] @ residual)
+        moved = x + step * residual - weights @ (moves[:size] + step * changes[:size])
+        after = respond(moved) - moved
+        error, slot = float(np.abs(after).max()), used % _MEMORY
+        if not error < 20 * least:  # the extrapolation went astray
+            x, residual, used, step = best, respond(best) - best, 0, step / 2
+            continue
+        length = np.linalg.norm(after - residual) + 1e-300
+        moves[slot], changes[slot] = (moved - x) / length, (after - residual) / length
+        gram[slot, : used + 1] = gram[: used + 1, slot] = changes[: used + 1] @ changes[slot]
+        x, residual, used = moved, after, used + 1
+        if error < least:
+            best, least = x, error
+    return best, least
+
+
+def _follow(
+    respond: Callable[[Array, float], Array], x: Array, first: float, last: float, deadline: float
+) -> tuple[Array, float]:
+    """The distributions at the highest precision up to `last` at which they settled, and that precision."""
+    precision, rise, left = first, 2.0, [_ROUNDS]
+    before: tuple[Array, float] | None = None
+
+    def solve(start: Array, at: float, tolerance: float) -> tuple[Array, float]:
+        def counted(x: Array) -> Array:
+            left[0] -= 1
+            return respond(x, at)
+
+        return _settled(counted, start, tolerance, _MEMORY)
+
+    x, _ = solve(x, precision, 3e-4)
+    while precision < last and rise > 1.03 and left[0] > 0 and perf_counter() < deadline:
+        trial = min(precision * rise, last)
+        # The distributions approach their limit about as 1 / precision does.
+        trend = (
+            0
+            if before is None
+            else (x - before[0]) * (1 / trial - 1 / precision) / (1 / precision - 1 / before[1])
+        )
+        found, error = solve(x + trend, trial, 3e-4)
+        if error < 1e-3:
+            before, x, precision, rise = (x, precision), found, trial, min(rise**1.3, 2.0)
+        else:
+            rise **= 0.5
+    return solve(x, precision, 5e-5)[0], precision
+
+
+def solve_smoothed(
+    game: Game,
+    build: Callable[[Game, Lattice], Responses[T]],
+    size: int,
+    deadline: float,
+    sharpness: float = 0.3,
+) -> list[T]:
+    """The answers on lattices of half this size and of all of it. Coarse ones first find the bids' range.
+
+    The last precision is `sharpness` times the size squared.
+    """
+
+    def solved(lattice: Lattice, most: float = np.inf) -> tuple[Responses[T], Array, float]:
+        responses = build(game, lattice)
+        last = min(sharpness * lattice.size**2, most)
+        return responses, *_follow(responses.respond, responses.start, min(5.0, last), last, deadline)
+
+    keep_freed_memory()
+    lattice = Lattice.first(game, _COARSE)
+    for _ in range(8):
+        responses, x, _ = solved(lattice)
+        before, lattice = lattice, lattice.around(*responses.winning(x))
+        if lattice.span > 0.8 * before.span:
+            break
+    fine = solved(replace(lattice, size=size))
+    coarse = solved(replace(lattice, size=size // 2), fine[2] / 4)
+    return [responses.answer(x, precision) for responses, x, precision in (coarse, fine)]
