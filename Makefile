@@ -10,7 +10,7 @@ EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 # The developer install compiles modules on first use, so Python must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-estimate docs $(EXPERIMENTS)
+.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-markets bench-estimate docs $(EXPERIMENTS)
 
 demo: setup
 	$(SODA) run game=llg_nvcg learner=soda_entropic
@@ -60,6 +60,9 @@ bench-auto: setup
 
 bench-continuous: setup
 	$(BIN)/python benchmarks/continuous.py "$(OUT)/benchmarks" $(ARGS)
+
+bench-markets: setup
+	$(BIN)/python benchmarks/markets.py "$(OUT)/benchmarks"
 
 bench-estimate: setup
 	$(BIN)/python benchmarks/estimation.py "$(OUT)/benchmarks" $(ARGS)

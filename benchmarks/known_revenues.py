@@ -1,6 +1,4 @@
-"""Games of unlike bidders whose revenue in the continuous game is known, to the digits given
-(model-computed).
-"""
+"""Games of unlike bidders with a known, model-computed revenue in the continuous game."""
 
 from typing import Any
 

@@ -11,12 +11,17 @@ from soda_cli.evaluation.verification import deviations, outcomes
 from soda_cli.model.bid_function import Profile
 from soda_cli.model.bid_surface import BidSurface, Surfaces
 from soda_cli.model.game import Game
+from soda_cli.model.structures import Bundles, Items, SeveralItems, Units
 
 _REFINING_SECONDS = 20.0
 _TABLE_ERROR = 3e-7
 """Of revenue, from keeping bid functions as straight lines between rows. Both resolutions share it."""
 _UNCHECKED_ERROR = 1e-4
 """Of revenue, where only one resolution could be solved."""
+_SMOOTHING_ERROR = 2e-4
+"""Of revenue, at least: smoothing and a lattice can err so that two resolutions agree by chance."""
+_STILL_TO_COME = {Units: 1, Bundles: 2, Items: 3}
+"""The error over the last change: samples let the resolution rise only a little, and synergies pool bids."""
 _COARSE_GRIDS = 0.02
 """The relative gain that grids with two axes of bids leave, about."""
 
@@ -74,8 +79,9 @@ def continuous_answer(approximation: Approximation, seconds: float, rough: bool 
         change = 0.0
     else:
         coarser = outcomes(approximation, candidates[-2], careful=False, rough=rough)
-        # Samples allow only a small rise in resolution, so more than the last change is still to come.
-        change = abs(figures.revenue - coarser.revenue) * (2 if game.sampled else 1)
+        change = abs(figures.revenue - coarser.revenue)
+        if isinstance(rule := game.mechanism.structure, SeveralItems):
+            change = max(_STILL_TO_COME[type(rule)] * change, _SMOOTHING_ERROR * figures.revenue)
     table = _TABLE_ERROR * (10 if rough else 1) * abs(figures.revenue)
     error = change + figures.error + total_gain(game, found) + table
     return Answer(game, profile, figures, found, error) if np.isfinite(error) else None
@@ -92,7 +98,8 @@ def _provable(
         own.in_steps(2 if len(own.axes) > 1 else 32) for own in profile if isinstance(own, BidSurface)
     )
     judged = deviations(approximation, steps, thorough=False)
-    return (steps, judged) if total_gain(game, judged) < 1.5 * total_gain(game, found) else (profile, found)
+    stepped, smooth = (max(role.rel_epsilon for role in own) for own in (judged, found))
+    return (steps, judged) if stepped < 1.5 * smooth + NOTICEABLE else (profile, found)
 
 
 def _within_limits(game: Game, profile: Profile | Surfaces) -> bool:

@@ -58,7 +58,8 @@ def _solve(approximation: Approximation, settings: Settings, progress: Progress)
     game, started, answer = approximation.game, perf_counter(), None
     checks = settings.errors or (game.builtin is None and not settings.deterministic)
     if settings.refine or (checks and not game.finite):
-        answer = continuous_answer(approximation, settings.learner.max_seconds)
+        only_to_warn = game.several_items and not (settings.refine or settings.errors)
+        answer = continuous_answer(approximation, settings.learner.max_seconds, rough=only_to_warn)
     refining, sound = perf_counter() - started, answer is not None and answer.sound
     if answer and sound and _short_search(settings):
         runs = [beside_answer(approximation, settings, progress, answer.profile)]

@@ -57,8 +57,8 @@ def test_the_python_examples_run(code, tmp_path, monkeypatch):
 def test_packages_import_only_from_those_above_them():
     order = [
         "model",
-        "continuous",
         "discrete",
+        "continuous",
         "learners",
         "evaluation",
         "estimation",

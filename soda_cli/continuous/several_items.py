@@ -20,9 +20,9 @@ def solve_several_items(game: Game, rule: SeveralItems, deadline: float, rough: 
     if isinstance(rule, Units):
         if rule.payment == "uniform" and UnitBids(game, Lattice.first(game, 256)).reduces_demand():
             return [tuple(_truthful(game, role) for role in game.roles)] * 2
-        return solve_smoothed(
-            game, UnitBids, 96 if rough else 256, deadline, 1.0 if rule.payment == "uniform" else 0.3
-        )
+        # Payoffs are flat in a second bid under uniform price, so it takes more precision to place it.
+        sharpness = 2.0 if rule.payment == "uniform" else 0.15
+        return solve_smoothed(game, UnitBids, 96 if rough else 256, deadline, sharpness)
     if isinstance(rule, Items):
         return solve_smoothed(game, ItemBids, 384 if like_items(game) and not rough else 80, deadline)
     return solve_bundles(game, deadline, rough)

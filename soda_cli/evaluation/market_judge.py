@@ -14,8 +14,8 @@ from soda_cli.evaluation.deviation import Deviation
 from soda_cli.model.bid_surface import BidSurface, nodes
 from soda_cli.model.game import Game
 
-_ROWS = 128
-"""Types whose best responses are sought at once."""
+_ROWS = 4
+"""Types whose best responses are sought at once: so few stay in the cache."""
 
 
 def market_of(game: Game, profile: Sequence[Rule], size: int) -> Market:
@@ -118,7 +118,9 @@ def _deviation(coarse: Approximation, deviator: _Deviator, strategy: Rule, bound
     if _dominant(game, index, types, bids) and not isinstance(strategy, GridStrategy):
         gains, limit = 0 * gains, 0.0
     elif bound and (found := deviator.corners(strategy)):
-        corners, which = np.unique(found[0], axis=0, return_inverse=True)
+        rounded = np.rint(found[0] / (1e-7 * game.type_span[1]))  # neighbours' corners differ by a hair
+        _, first, which = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+        corners = found[0][first]
         own = np.vecdot(_basis(demand.values(demand.types(found[0]))), found[1])
         limit = max(
             float((deviator.best(demand.types(corners))[0][which.ravel()] - own).max()), float(gains.max())

@@ -24,6 +24,7 @@ SINGLE_ITEM = [
 CORRELATIONS = ["independent", {"name": "bernoulli_weights", "gamma": 0.3}, "common_value", "affiliated"]
 CRRA, CARA = {"name": "crra", "rho": 0.6}, {"name": "cara", "a": 2}
 TIES = ["random", "lose"]
+LLG_CORE_RULES = ["nearest_zero", "nearest_vcg", "nearest_bid", "proxy", "proportional", "nearest_shapley"]
 
 
 def name_of(part):
@@ -80,7 +81,7 @@ def test_utilities_that_divide_by_the_price(mechanism, utility):
 
 @pytest.mark.parametrize("ties", [*TIES, "local"])
 @pytest.mark.parametrize("gamma", [0, 0.4, 1])
-@pytest.mark.parametrize("payment", ["nearest_zero", "nearest_vcg", "nearest_bid", "first_price", "vcg"])
+@pytest.mark.parametrize("payment", [*LLG_CORE_RULES, "first_price", "vcg"])
 def test_llg(payment, gamma, ties):
     mechanism, correlation = (
         {"name": "llg", "payment": payment},
