@@ -11,7 +11,6 @@ from soda_cli.evaluation.verification import deviations, outcomes
 from soda_cli.model.bid_function import Profile
 from soda_cli.model.bid_surface import BidSurface, Surfaces
 from soda_cli.model.game import Game
-from soda_cli.model.structures import Bundles, Items, SeveralItems, Units
 
 _REFINING_SECONDS = 20.0
 _TABLE_ERROR = 3e-7
@@ -20,8 +19,6 @@ _UNCHECKED_ERROR = 1e-4
 """Of revenue, where only one resolution could be solved."""
 _SMOOTHING_ERROR = 2e-4
 """Of revenue, at least: smoothing and a lattice can err so that two resolutions agree by chance."""
-_STILL_TO_COME = {Units: 1, Bundles: 2, Items: 3}
-"""The error over the last change: samples let the resolution rise only a little, and synergies pool bids."""
 _COARSE_GRIDS = 0.02
 """The relative gain that grids with two axes of bids leave, about."""
 
@@ -80,8 +77,8 @@ def continuous_answer(approximation: Approximation, seconds: float, rough: bool 
     else:
         coarser = outcomes(approximation, candidates[-2], careful=False, rough=rough)
         change = abs(figures.revenue - coarser.revenue)
-        if isinstance(rule := game.mechanism.structure, SeveralItems):
-            change = max(_STILL_TO_COME[type(rule)] * change, _SMOOTHING_ERROR * figures.revenue)
+        if game.several_items:  # samples let the resolution rise only a little, so more is still to come
+            change = max((2 if game.sampled else 1) * change, _SMOOTHING_ERROR * figures.revenue)
     table = _TABLE_ERROR * (10 if rough else 1) * abs(figures.revenue)
     error = change + figures.error + total_gain(game, found) + table
     return Answer(game, profile, figures, found, error) if np.isfinite(error) else None

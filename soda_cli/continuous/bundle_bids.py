@@ -27,7 +27,8 @@ class _Stage(NamedTuple):
 
 
 _STAGES = [_Stage(12, 40, 2**13, 80, 0.2), _Stage(20, 56, 2**14, 100, 0.1), _Stage(28, 72, 2**16, 48, 0.06)]
-_SHARPNESS = 1.0
+_SHARPNESS = 4.0
+"""Less would lower the mean bids noticeably."""
 _REFRESH = 12
 """Rounds between two tables of the core's surcharge."""
 

@@ -34,8 +34,9 @@ class _Choices:
         self.demand, self.parts, self.lattice = game.demand(role), game.parts(role), lattice
         self.nodes = TypeNodes(role.prior, count, max(game.bidders // 8, 1), lattice.reserve)
         size, self.types = len(lattice.bids), self.nodes.types
-        self.even = self.types + self.demand.constant / 2
-        """The bid on each item at which winning all that it bids for gains nothing."""
+        exposed = any(len(game.parts(other)) == 1 for other in game.roles)
+        self.even = self.types + (0 if exposed else self.demand.constant / 2)
+        """The highest safe bid on each item. Only a rival for one item can leave it with just the other."""
         self.shape = (
             (size,) if like_items(game) else tuple(size if item in self.parts else 1 for item in (0, 1))
         )
