@@ -15,7 +15,15 @@ from soda_cli.config.bids_file import BidColumns
 from soda_cli.config.game_schema import CATALOGUE
 from soda_cli.config.settings import Learner, Output, Settings
 from soda_cli.config.sources import builtin_files
-from soda_cli.model import allowed_bids, game, parts, roles
+from soda_cli.model import allowed_bids, game, packing, parts, roles
+from soda_cli.model.mechanisms import (
+    combinatorial,
+    double_auction,
+    multi_unit,
+    position,
+    several_items,
+    simultaneous,
+)
 from soda_cli.results.files import read_rows
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -74,6 +82,22 @@ def limits() -> str:
             ),
             ("Bidders", f"{roles.MAX_BIDDERS:,}, in {roles.MAX_ROLES} roles"),
             ("Grid", f"{roles.MAX_POINTS:,} points an axis, and as many values in a `discrete` prior"),
+            ("Units, items or bundles that a bidder wants", roles.MAX_PARTS),
+            ("A grid with two axes", f"{several_items.MAX_PAIR_POINTS} points on each"),
+            ("`multi_unit`", f"{multi_unit.MAX_UNITS} units, {multi_unit.MultiUnit.most_bidders} bidders"),
+            ("`simultaneous`", f"{roles.MAX_PARTS} items, {simultaneous.Simultaneous.most_bidders} bidders"),
+            (
+                "`combinatorial`",
+                f"{combinatorial.MAX_ITEMS} items, {combinatorial.Combinatorial.most_bidders} bidders, "
+                f"{packing.MAX_ALLOCATIONS} maximal allocations; "
+                f"under `nearest_vcg`, {combinatorial.MAX_CORE_WINNERS} winners",
+            ),
+            (
+                "`position`",
+                f"{position.MAX_POSITIONS} positions; under `second_price`, {position.MAX_SPLITS:,} ways "
+                "for the roles to share those above a bidder",
+            ),
+            ("`double_auction`", f"{double_auction.MAX_SIDE} bidders a side"),
             ("Numbers", f"within {parts.LARGEST_NUMBER:g} of 0"),
             ("Sweep", f"{MAX_JOBS:,} jobs"),
             ("Memory", "`memory_gb`, against an estimate made before anything large is allocated"),
@@ -281,7 +305,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "estimate_keys": lambda: keys((BidColumns, "")),
     **{
         name: partial(as_measured, name)
-        for name in ("estimate_accuracy", "estimate_coverage", "estimate_commands")
+        for name in ("estimate_accuracy", "estimate_coverage", "estimate_commands", "markets")
     },
     **{kind: lambda kind=kind: catalogue(kind) for kind in CATALOGUE},
     **{f.__name__: f for f in (limits, games, comparison, comparison_auto, gaussian_losses)},

@@ -10,7 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 from helpers import ROOT
+
+from soda_cli import load_game
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -52,6 +55,11 @@ def test_the_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text(code)
     assert "soda_cli" in runpy.run_path("example.py")
+
+
+@pytest.mark.parametrize("text", blocks("docs/several_items.md", "yaml"), ids=["units", "items", "bundles"])
+def test_the_games_of_several_items_load(text):
+    assert load_game(yaml.safe_load(text)).several_items
 
 
 def test_packages_import_only_from_those_above_them():

@@ -10,6 +10,7 @@ from soda_cli.config.text import normal_name
 from soda_cli.errors import InputError, unknown
 
 DELETE = object()
+_DEFAULT_PARTS = {"prior": "uniform", "utility": "quasilinear", "correlation": "independent"}
 
 
 def overridden(
@@ -20,13 +21,15 @@ def overridden(
     Changes of a part's name come first, so that the order of the others does not matter.
     """
     result = _copied(data)
-    for key, value in sorted(
-        changes.items(), key=lambda change: change[0].count(".") - change[0].endswith(".name") / 2
-    ):
-        _assign(
-            result, "", key.split("."), deepcopy(value) if value is not DELETE else value, key in additions
-        )
+    for key in sorted(changes, key=_precedence):
+        value = changes[key]
+        _assign(result, "", key.split("."), value if value is DELETE else deepcopy(value), key in additions)
     return result
+
+
+def _precedence(key: str) -> tuple[int, bool]:
+    """Shallow keys go first, and among equally deep ones a name."""
+    return key.count("."), not key.endswith(".name")
 
 
 def _copied(data: Any) -> Any:
@@ -36,26 +39,29 @@ def _copied(data: Any) -> Any:
     return [_copied(item) for item in data] if isinstance(data, list | tuple) else data
 
 
-def _assign(node: Any, parent: str, path: list[str], value: Any, may_add: bool) -> None:
-    step, rest = path[0], path[1:]
-    key: Any
+def _locate(node: Any, parent: str, step: str, must_exist: bool) -> tuple[Any, Any]:
+    """The position or key that a step of the path means in `node`, and what stands there."""
     if isinstance(node, list):
         if not step.isdigit() or int(step) >= len(node):
             raise InputError(
                 f"{parent} is a list of {len(node)}: '{step}' is no position in it. Count from 0."
             )
-        key, current = int(step), node[int(step)]
-    else:
-        key = next((key for key in node if normal_name(key) == normal_name(step)), step)
-        if parent == "bidders" and key not in node and not may_add and (rest or value is DELETE):
-            raise InputError(
-                f"{unknown('role', step, node, 'game.bidders')} To add a role, start the key with +."
-            )
-        current = node.get(key)
-    name = "prior" if parent == "components" else normal_name(step) if parent != "bidders" else "role"
-    if name in CATALOGUE and not isinstance(current, dict):
-        default = {"prior": "uniform", "utility": "quasilinear", "correlation": "independent"}.get(name)
-        current = {"name": current or default}
+        return int(step), node[int(step)]
+    key = next((key for key in node if normal_name(key) == normal_name(step)), step)
+    if parent == "bidders" and key not in node and must_exist:
+        raise InputError(
+            f"{unknown('role', step, node, 'game.bidders')} To add a role, start the key with +."
+        )
+    return key, node.get(key)
+
+
+def _assign(node: Any, parent: str, path: list[str], value: Any, may_add: bool) -> None:
+    """`parent` and `name` say what kind of thing `node` and its child are."""
+    step, *rest = path
+    key, current = _locate(node, parent, step, must_exist=not may_add and (bool(rest) or value is DELETE))
+    name = {"components": "prior", "bidders": "role"}.get(parent, normal_name(step))
+    if name in CATALOGUE and not isinstance(current, dict):  # a part given by its bare name, or left out
+        current = {"name": current or _DEFAULT_PARTS.get(name)}
 
     if rest:
         node[key] = current if isinstance(current, dict | list) else {}

@@ -6,6 +6,7 @@ Rivals matter through their bid distributions alone, so the unknowns are the rol
 """
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -86,8 +87,6 @@ class MarginalSystem:
 
     def linearize(self, point: Point, border: Array) -> Linearization:
         """At the point that was evaluated last."""
-        from scipy.linalg import LinAlgWarning, lu_factor, lu_solve  # slow to load, and not always needed
-
         x, size = point.z[:-1], len(border)
         faced = self.gradient.terms(self._distributions(np.vstack([x, x + _NUDGE * _UNIT * self.nudges])))
         matrix, rates = np.empty((size, size)), self.precision.rates(point.z[-1])
@@ -102,52 +101,69 @@ class MarginalSystem:
             matrix[block, -1] = -_UNIT * (pull * advantage * rates[role]).sum(0).cumsum()
         matrix[np.diag_indices(size)] += 1
         matrix[-1] = border
-        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-            factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-        flips = np.count_nonzero(np.diag(factors[0]) < 0) + np.count_nonzero(factors[1] != np.arange(size))
-        return Linearization(
-            lambda side: lu_solve(factors, side, trans=1, check_finite=False), (-1.0) ** flips
-        )
+        return _factored(matrix)
 
     def _by_rivals(self, role: int, terms: list[Term], rows: Array, pull: Array) -> Array:
-        """d(own CDF) / d(all CDFs): exact through the softmax, by finite differences through the field.
-
-        A change dc moves the own marginal at l by sum_k pull[k, l] (dc[k, l] - <rows[k], dc[k]>).
-        """
-        columns, result = self.columns[role], np.zeros((rows.shape[1], len(self.start)))
-
-        def at_own_bid(table: Array) -> Array:
-            response = np.zeros((len(columns), table.shape[1]))
-            response[:, columns] = np.diag((pull * table[:, columns]).sum(0)) - pull.T @ (
-                rows * table[:, columns]
-            )
-            return response
-
+        """d(own CDF) / d(all CDFs): exact through the softmax, by finite differences through the field."""
+        response = _Response(rows, pull, self.columns[role])
+        result = np.zeros((rows.shape[1], len(self.start)))
         for term, table in zip(terms, self.tables[role], strict=True):
-            varies = term.factor is not None and term.factor.ndim > 1
-            factor = (
-                np.ones(table.shape[1])
-                if term.factor is None
-                else term.factor[0, 0]
-                if varies
-                else term.factor
-            )
+            factor = np.ones(table.shape[1]) if term.factor is None else term.factor
+            varies = factor.ndim > 1
+            now = factor[0, 0] if varies else factor
             if not term.rival_priced:
-                result += self._chain(at_own_bid(table * factor), term.probability)
+                result += self._chain(response.at_own_bid(table * now), term.probability)
                 continue
-            above = (columns[:, None] > np.arange(table.shape[1])) * factor[columns, None]
-            result += self._chain(
-                above * (pull.T @ table) - pull.T @ (table * (rows @ above)), term.probability
-            )
-            if term.factor is not None and varies:
+            result += self._chain(response.at_lower_bids(table, now), term.probability)
+            if varies:  # the product rule
                 unscaled = Term(term.probability[:1], term.allocation, term.payment, True).total(table)[0]
-                result += self._chain(at_own_bid(unscaled), term.factor)
+                result += self._chain(response.at_own_bid(unscaled), factor)
         return result.cumsum(0)
 
     def _chain(self, response: Array, nudged: Array) -> Array:
+        """From the response to a term's entries, and the term under each nudge, to that to the unknowns."""
         slopes = (nudged[1:, 0] - nudged[0]) / _NUDGE
         if self.source is None:
             return response @ slopes.T
         by_unknown = np.zeros((slopes.shape[1], len(self.start)))
         by_unknown[np.arange(slopes.shape[1]), self.source] += slopes
         return response @ by_unknown
+
+
+@dataclass(frozen=True)
+class _Response:
+    """[own bid, entry of a term]: how a role's bid distribution moves with that entry.
+
+    With pull[k, l] = f[k] * lambda[k] * rows[k, l], a change dc of the payoffs moves it at bid l by
+
+        sum over types k of pull[k, l] * (dc[k, l] - <rows[k], dc[k]>).
+
+    The methods differ in the dc that an entry causes. `table[type, entry]` is the term's utility.
+    """
+
+    rows: Array
+    pull: Array
+    columns: Array
+    """Where the role's own bids stand among the entries."""
+
+    def at_own_bid(self, table: Array) -> Array:
+        """An entry moves the payoff of its own bid alone."""
+        own, response = table[:, self.columns], np.zeros((len(self.columns), table.shape[1]))
+        response[:, self.columns] = np.diag((self.pull * own).sum(0)) - self.pull.T @ (self.rows * own)
+        return response
+
+    def at_lower_bids(self, table: Array, factor: Array) -> Array:
+        """An entry is a price, and moves the payoff of every bid above it, times that bid's factor."""
+        above = (self.columns[:, None] > np.arange(table.shape[1])) * factor[self.columns, None]
+        return above * (self.pull.T @ table) - self.pull.T @ (table * (self.rows @ above))
+
+
+def _factored(matrix: Array) -> Linearization:
+    from scipy.linalg import LinAlgWarning, lu_factor, lu_solve  # slow to load, and not always needed
+
+    with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+        lu, pivots = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+    flips = np.count_nonzero(np.diag(lu) < 0) + np.count_nonzero(pivots != np.arange(len(lu)))
+    return Linearization(
+        lambda side: lu_solve((lu, pivots), side, trans=1, check_finite=False), (-1.0) ** flips
+    )

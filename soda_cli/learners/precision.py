@@ -26,7 +26,10 @@ class Precision:
     @classmethod
     def of(cls, approximation: Approximation, boost: float) -> "Precision":
         """`boost` is the share of the full boost."""
-        boosts = [boost * _rarity(approximation, role)[:, None] for role in range(len(approximation.types))]
+        boosts = [
+            boost * _rarity(approximation, role)[:, None] if boost else np.zeros((len(types), 1))
+            for role, types in enumerate(approximation.types)
+        ]
         return cls(np.log(0.3 / approximation.payoff_scales), boosts)
 
     def at(self, t: float) -> list[Array]:

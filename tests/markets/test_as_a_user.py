@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER_LEARNERS, discrete
+from helpers import PAPER_LEARNERS, discrete, solve_on_grid
 from known_markets import exchange, llg_as_bundles, market, positions, two_items, units
 
 import soda_cli
@@ -82,6 +82,12 @@ def test_integrated_outcomes_agree_with_playing_the_rule(data):
     assert [role.win_probability for role in played] == pytest.approx(exact.win_probabilities, abs=0.01)
     for name in ("revenue", "efficiency", "sale_probability"):
         assert getattr(played[0], name) == pytest.approx(getattr(exact, name), abs=0.012)
+
+
+@pytest.mark.parametrize("learner", ["auto", "logit_path"])
+@pytest.mark.parametrize("data", [units("uniform", 3), PAIRS], ids=["units", "bundles"])
+def test_the_searches_solve_grids_of_two_values(data, learner):
+    assert solve_on_grid(data | {"discretization": {"types": 3, "bids": 4}}, learner, tol=1e-3).converged
 
 
 def strategy_file(path, bids, roles=("all",), components=("unit_1", "unit_2"), top=1.0):

@@ -13,7 +13,9 @@ from soda_cli.results.tables import function_rows
 
 def answer_to(data, changes=None):
     game = soda_cli.load_game(data, changes)
-    return continuous_answer(Approximation.of(game), 600, rough=game.several_items)
+    return continuous_answer(
+        Approximation.of(game), 600, rough=game.several_items and game.mechanism.name != "simultaneous"
+    )
 
 
 @pytest.mark.parametrize("name", KNOWN_MARKETS)
