@@ -5,12 +5,14 @@ VENV ?= .venv
 OUT ?= results
 BIN := $(VENV)/bin
 SODA := $(BIN)/soda
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := pytest --quiet --numprocesses 2 --dist worksteal
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 # The developer install compiles modules on first use, so Python must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-markets bench-estimate docs $(EXPERIMENTS)
+.PHONY: demo setup test test-slurm test-lowest lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-markets bench-estimate docs $(EXPERIMENTS)
 
 demo: setup
 	$(SODA) run game=llg_nvcg learner=soda_entropic
@@ -32,7 +34,16 @@ $(VENV)/.developer: pyproject.toml | $(VENV)/.made
 
 test: $(VENV)/.developer
 	$(MAKE) --no-print-directory --jobs 2 lint wheel
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(ONE_THREAD) $(BIN)/$(PYTEST)
+
+test-slurm: $(VENV)/.developer
+	$(BIN)/pytest --verbose tests/slurm/check_slurm.py
+
+test-lowest: $(VENV)/.made
+	$(BIN)/python -m venv --clear $(VENV)/lowest
+	$(BIN)/python tests/lower_bounds.py > $(VENV)/lowest/bounds.txt
+	$(VENV)/lowest/bin/python -m pip install --quiet --constraint $(VENV)/lowest/bounds.txt --editable '.[slurm]' pytest pytest-xdist
+	$(ONE_THREAD) $(VENV)/lowest/bin/$(PYTEST)
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

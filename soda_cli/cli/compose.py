@@ -20,6 +20,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from soda_cli.cli.arguments import Arguments
+from soda_cli.cli.presets import GROUPS, Preset, find_config, interpolated, merged
 from soda_cli.config import schema
 from soda_cli.config.game_schema import GameReader
 from soda_cli.config.overrides import DELETE, overridden
@@ -33,6 +34,12 @@ from soda_cli.model.game import Game
 from soda_cli.results.folder import read_config
 
 _KEYS = ["game", *(field.name for cls in (Settings, Output) for field in schema.parameters(cls))]
+_OF_THE_LEARNER = ("learner", "refine", "errors")
+"""A file's keys that go when another learner is chosen."""
+
+
+def _without(data: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in keys}
 
 
 @dataclass(frozen=True)
@@ -54,16 +61,24 @@ def quoted(text: object) -> str:
     return QuotedString(str(text), Quote.single).with_quotes()
 
 
+def search_path(config_dir: Path | None) -> list[str]:
+    return [] if config_dir is None else [f"hydra.searchpath=[{quoted(f'file://{config_dir}')}]"]
+
+
 @contextmanager
 def hydra_config(name: str, overrides: list[str], config_dir: Path | None) -> Iterator[DictConfig]:
-    search = [] if config_dir is None else [f"hydra.searchpath=[{quoted(f'file://{config_dir}')}]"]
     with initialize_config_dir(str(shipped("configs")), version_base="1.3"):
         try:
-            config = compose(name, [*overrides, *search], return_hydra_config=name == "launch")
+            config = compose(
+                name, [*overrides, *search_path(config_dir)], return_hydra_config=name == "launch"
+            )
         except (HydraException, OmegaConfBaseException) as error:
             cause = " ".join(re.split("Config search path|To append", str(error))[0].split())[:300]
             extra = " The slurm and submitit launchers need the `slurm` extra." * (
                 "slurm" in cause or "submitit" in cause
+            )
+            extra += " A sweeper is a package of its own, such as hydra-optuna-sweeper." * (
+                "hydra/sweeper" in cause
             )
             raise InputError(f"Hydra cannot compose the config: {cause}{extra}") from None
         yield config
@@ -93,46 +108,104 @@ class Composer:
 
     def __init__(self, arguments: Arguments, saved: str | None = None) -> None:
         self.arguments, self.saved = arguments, saved
+        self.root = arguments.config_dir or Path(arguments.config_name or "config").resolve().parent
+        """Where experiments are."""
+        self._presets: dict[str | None, Preset] = {}
         self._games: dict[Any, GameSource | None] = {}
         self._learners: dict[Any, dict[str, Any]] = {}
 
-    def __call__(self, values: Mapping[str, Any]) -> Config:
-        for key in values:
-            if key.split(".")[0] not in _KEYS:
-                raise unknown(
-                    "key", key, [*_KEYS, "config", "learner.eta0", "learner.beta", "learner.max_seconds"]
-                )
-        game, learner = (
-            None if values.get(key) in (None, DELETE) else str(values[key]) for key in ("game", "learner")
+    def own_experiment(self, name: str) -> bool:
+        return normal_name(name) in own_files(self.root, "experiment")
+
+    def preset(self, experiment: str | None) -> Preset:
+        """The config file, and then the experiment."""
+        if experiment not in self._presets:
+            preset, name = Preset(), self.arguments.config_name
+            if name and (name != "config" or any(self.root.glob("config.y*ml"))):
+                preset.add(find_config(name, self.arguments.config_dir or Path.cwd()), self.root, experiment)
+            if experiment and not self.own_experiment(experiment):
+                known = own_files(self.root, "experiment") | yaml_files(shipped("experiments"))
+                hint = "Your own go in DIR/experiment, with --config-dir DIR."
+                raise InputError(f"{unknown('experiment', experiment, known)} {hint}")
+            if experiment:
+                preset.add(find_config(experiment, self.root / "experiment"), self.root)
+            self._presets[experiment] = preset
+        return self._presets[experiment]
+
+    def _names(self, values: Mapping[str, Any]) -> tuple[str | None, str]:
+        """The game and the learner that are chosen."""
+        given = {key: str(values[key]) for key in GROUPS if values.get(key) not in (None, DELETE)}
+        chosen = self.preset(values.get("experiment")).choices | given
+        return chosen.get("game"), normal_name(chosen.get("learner", "auto"))
+
+    def names_a_game(self, values: Mapping[str, Any]) -> bool:
+        return bool(
+            self._names(values)[0] or self.saved or "game" in self.preset(values.get("experiment")).data
         )
-        source, settings = self._groups(game, normal_name(learner or "auto"))
+
+    def choices(self, values: Mapping[str, Any]) -> list[str]:
+        """The overrides that Hydra gets."""
+        return self._choose(*self._names(values))[1]
+
+    def plain_files(self, values: Mapping[str, Any]) -> list[Path]:
+        game = self._names(values)[0]
+        by_path = [Path(game)] if game and len(self.choices(values)) == 1 else []
+        return [
+            *self.preset(values.get("experiment")).files,
+            *by_path,
+            *map(Path, filter(None, [self.saved])),
+        ]
+
+    def _base(self, values: Mapping[str, Any]) -> tuple[GameSource, dict[str, Any]]:
+        """The game and the settings, before the command line's keys."""
+        source, settings = self._groups(*self._names(values))
         if self.saved is not None:
             path = Path(self.saved, "config.yaml") if os.path.isdir(self.saved) else Path(self.saved)
             stored = read_config(path)
             saved_game = schema.keyed(stored.pop("game"), f"{path}: game")
             source = source or GameSource(saved_game, path.resolve().parent)
-            if "learner" in values:  # these defaults go with the learner
-                stored = {key: value for key, value in stored.items() if key not in ("refine", "errors")}
-            settings = stored | settings if "learner" in values else settings | stored
+            if "learner" in values:
+                settings = _without(stored, _OF_THE_LEARNER) | settings
+            else:
+                settings = settings | stored
+        preset = self.preset(values.get("experiment"))
+        game = schema.keyed(preset.data.get("game") or {}, "the config's game")
+        spelled_out = "game" not in preset.choices and {"mechanism", "bidders"} <= game.keys()
+        if source is None and game:
+            source = GameSource(game, preset.folder)
+        elif source and not (spelled_out and "game" in values):
+            source = replace(source, data=merged(source.data, game))
+        replaced = "learner" in values and "method" in schema.keyed(
+            preset.data.get("learner") or {}, "learner"
+        )
+        elsewhere = ("game", "out", "plot", "overwrite", *_OF_THE_LEARNER * replaced)
+        settings = merged(settings, _without(preset.data, elsewhere))
         if source is None:
             raise InputError(
                 "name a game, as in game=fpsb or game=./my_auction.yaml. `soda list` shows the built-in ones."
             )
+        return source, settings
 
+    def __call__(self, values: Mapping[str, Any]) -> Config:
+        for key in values:
+            if key.split(".")[0] not in (*_KEYS, "experiment"):
+                raise unknown(
+                    "key", key, [*_KEYS, "config", "learner.eta0", "learner.beta", "learner.max_seconds"]
+                )
+        source, settings = self._base(values)
         of_game = {
             key.removeprefix("game."): value for key, value in values.items() if key.startswith("game.")
         }
         for key, value in of_game.items():  # a path on the command line starts from the working folder
             if key.endswith(".file") and isinstance(value, str) and os.path.isfile(value):
                 of_game[key] = os.path.abspath(value)
-        rest = {
-            key: value for key, value in values.items() if key.split(".")[0] != "game" and key != "learner"
-        }
+        rest = {key: own for key, own in values.items() if key.split(".")[0] not in ("game", "experiment")}
+        rest.pop("learner", None)
         additions = frozenset(key.removeprefix("game.") for key in self.arguments.additions)
-        data = overridden(source.data, of_game, additions)
-        return Config(
-            data, str(source.folder), source.builtin, overridden(settings, rest), self.arguments.plugins
-        )
+        whole = {"game": overridden(source.data, of_game, additions), **overridden(settings, rest)}
+        if self.preset(values.get("experiment")).files:
+            whole = interpolated(whole, whole)
+        return Config(whole.pop("game"), str(source.folder), source.builtin, whole, self.arguments.plugins)
 
     def _groups(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
         """Composing is slow, so each side is kept, unless a config folder's files could reach across."""
@@ -141,7 +214,7 @@ class Composer:
             self._games[keys[0]], self._learners[keys[1]] = self._compose(game, learner)
         return self._games[keys[0]], self._learners[keys[1]]
 
-    def _compose(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
+    def _choose(self, game: str | None, learner: str) -> tuple[GameSource | None, list[str]]:
         config_dir = self.arguments.config_dir
         own_game, own_learners = (
             own_files(config_dir, "game").get(normal_name(game)),
@@ -157,7 +230,11 @@ class Composer:
             choices.append(f"game={_register('game', own_game)}")
         elif (source := None if game is None else find_game(game)) and source.builtin:
             choices.append(f"game={source.builtin}")
-        with hydra_config("config", choices, config_dir) as config:
+        return source, choices
+
+    def _compose(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
+        source, choices = self._choose(game, learner)
+        with hydra_config("config", choices, self.arguments.config_dir) as config:
             data: Any = OmegaConf.to_container(config, resolve=False)
         if source is not None and len(choices) > 1:
             source = replace(source, data={"name": source.data["name"]} | data.pop("game", {}))

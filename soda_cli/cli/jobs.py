@@ -2,7 +2,7 @@
 
 import json
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +29,18 @@ class Job:
     """A rough measure of its work, so that long jobs can start first."""
 
     @classmethod
-    def of(cls, config: Config, game: Game, settings: Settings, labels: dict[str, Any], plot: bool) -> "Job":
-        """`game` and `settings` are what the config builds."""
+    def of(
+        cls,
+        config: Config,
+        game: Game,
+        settings: Settings,
+        labels: dict[str, Any],
+        plot: bool,
+        memory_gb: float | None,
+    ) -> "Job":
+        """`game` and `settings` are what the config builds. `memory_gb` is the limit where it will run."""
         cost = (
-            discretize(game, settings).size
+            discretize(game, replace(settings, memory_gb=settings.memory_gb or memory_gb)).size
             * len(settings.seeds)
             * (1000 if settings.deterministic else min(settings.iterations, 1000))
         )
@@ -61,9 +69,9 @@ def _solve(config: Config, place: Path, plot: bool) -> None:
     folder.save(solution, place, plot, overwrite=True)
 
 
-def execute(out: str, queue: str, launch: Any) -> None:
-    """Does the job that `launch.job` names. A failure goes to its folder, where no launcher loses it."""
-    data = json.loads(Path(queue, f"{launch.job}.json").read_bytes())
+def execute(out: str, queue: str, index: int) -> None:
+    """Does a job of the queue. A failure goes to its folder, where no launcher loses it."""
+    data = json.loads(Path(queue, f"{index}.json").read_bytes())
     place = Path(out, data["name"])
     try:
         if "work" in data:
@@ -74,5 +82,7 @@ def execute(out: str, queue: str, launch: Any) -> None:
             _solve(Config(**data["config"]), place, data["plot"])
     except InputError as error:
         record_error(place, f"{error}\n")
+    except MemoryError:
+        record_error(place, "The job ran out of memory. Give it more, or use smaller grids.\n")
     except Exception:
         record_error(place, traceback.format_exc())

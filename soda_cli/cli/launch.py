@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,9 +15,12 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
 
-from soda_cli.cli import screen
+from soda_cli import memory
+from soda_cli.cli import screen, slurm
 from soda_cli.cli.arguments import Arguments
+from soda_cli.cli.cluster import Cluster
 from soda_cli.cli.compose import hydra_config, quoted
 from soda_cli.cli.jobs import ERROR_FILE, execute, record_error
 from soda_cli.cli.workers import tied_workers
@@ -40,15 +43,32 @@ class Launchable(Protocol):
     def finished(self, out: Path) -> bool: ...
 
 
-def check_launcher(arguments: Arguments) -> None:
-    for override in arguments.hydra:
-        if not override.lstrip("+~").startswith(("hydra/launcher", "hydra.launcher.")):
-            raise InputError(
-                f"{override} is not supported. Use hydra/launcher=, hydra.launcher.KEY= or out=DIR."
-            )
-    if arguments.hydra:
-        with hydra_config("launch", arguments.hydra, arguments.config_dir):
-            pass
+def launcher_config(arguments: Arguments, logs: Path | None) -> AbstractContextManager[DictConfig]:
+    folder = [] if logs is None else [f"hydra.sweep.dir={quoted(logs)}"]
+    return hydra_config("launch", [*arguments.hydra, *folder], arguments.config_dir)
+
+
+def _submitit(config: DictConfig, arguments: Arguments) -> tuple[dict[str, Any], bool] | None:
+    """If the launcher is one of Submitit's: its parameters, and whether they are for Slurm."""
+    home, _, name = config.hydra.launcher._target_.rpartition(".")
+    if not home.endswith("hydra_submitit_launcher.submitit_launcher"):
+        return None
+    parameters: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
+    del parameters["_target_"]
+    return slurm.with_one_request(parameters, arguments.hydra), name == "SlurmLauncher"
+
+
+def check_launcher(arguments: Arguments) -> float | None:
+    """Returns the GB that a job may need, if that does not depend on this machine."""
+    if not arguments.hydra:
+        return None
+    with launcher_config(arguments, None) as config:
+        parameters, on_slurm = _submitit(config, arguments) or ({}, False)
+    if on_slurm and not shutil.which("sbatch"):
+        raise InputError(
+            "there is no sbatch here. Start from a cluster's login node, or use another launcher."
+        )
+    return memory.SHARE * slurm.task_gb(parameters) if on_slurm else None
 
 
 def _ended(out: Path, job: Launchable) -> bool:
@@ -105,31 +125,43 @@ def launch(jobs: Sequence[Launchable], out: Path, arguments: Arguments, label: s
             logs.rmdir()  # unless the launcher keeps logs there
 
 
+def _as_task(out: str, queue: str, config: DictConfig) -> None:
+    execute(out, queue, config.job)
+
+
 def _run(pending: list[Launchable], out: Path, queue: Path, arguments: Arguments) -> None:
-    overrides = [*arguments.hydra, f"hydra.sweep.dir={quoted(queue.parent)}"]
-    with hydra_config("launch", overrides, arguments.config_dir) as config:
+    def has_ended(index: int) -> bool:
+        return _ended(out, pending[index])
+
+    def fail(index: int, cause: str) -> None:
+        record_error(out / pending[index].name, f"The launcher lost the job: {cause}\n")
+
+    with launcher_config(arguments, queue.parent) as config:
+        if tasks := _submitit(config, arguments):
+            Cluster(*tasks, out.resolve(), queue).run(len(pending), has_ended, fail)
+            return
         launcher = Plugins.instance().instantiate_launcher(
             hydra_context=HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config)),
-            task_function=partial(execute, str(out.resolve()), str(queue)),
+            task_function=partial(_as_task, str(out.resolve()), str(queue)),
             config=config,
         )
 
         def attempt(indices: list[int]) -> None:
             """A dying worker takes the whole batch with it, so halve the rest until its job is alone."""
-            if not (indices := [index for index in indices if not _ended(out, pending[index])]):
+            if not (indices := [index for index in indices if not has_ended(index)]):
                 return
             try:
                 launcher.launch([[f"job={index}"] for index in indices], initial_job_idx=0)
                 cause = "it ended without a result"
             except Exception as error:
                 cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
-            left = [index for index in indices if not _ended(out, pending[index])]
+            left = [index for index in indices if not has_ended(index)]
             if len(indices) > 1 and "TerminatedWorker" in cause:
                 attempt(left[: len(left) // 2])
                 attempt(left[len(left) // 2 :])
                 return
             for index in left:
-                record_error(out / pending[index].name, f"The launcher lost the job: {cause}\n")
+                fail(index, cause)
 
         with tied_workers(launcher):  # the progress bar's thread receives Ctrl-C
             attempt(list(range(len(pending))))

@@ -41,7 +41,7 @@ def main(argv: list[str]) -> int:
         group: {name: f"Yours: {path}" for name, path in yaml_files(arguments.config_dir / group).items()}
         if arguments.config_dir
         else {}
-        for group in ("game", "learner")
+        for group in ("game", "learner", "experiment")
     }
     learners = {
         name: path.read_text().partition("\n")[0].lstrip("# ")
@@ -50,7 +50,7 @@ def main(argv: list[str]) -> int:
     sections = {
         "games": _described(builtin_files("game")) | own["game"],
         "learners": learners | own["learner"],
-        "experiments": _described(yaml_files(shipped("experiments"))),
+        "experiments": _described(yaml_files(shipped("experiments"))) | own["experiment"],
         "mechanisms": _parts(
             {**CATALOGUE["mechanism"], **{cls.name: cls for cls in load_mechanisms(arguments.plugins)}}
         ),

@@ -27,6 +27,7 @@ examples:
   soda verify my_result
 
 `soda COMMAND --help` lists a command's keys. `soda --version` prints the version.
+`soda -sc` shows how to set up tab completion.
 Exit status: 0 finished, converged or not; 2 bad input; 1 any other failure.
 """
 
@@ -52,8 +53,11 @@ Solves a game, prints a summary and writes a result folder.
                        run it again with the same out to resume
   hydra/launcher=NAME  joblib (default), basic, slurm or submitit_local
   --plugin FILE.py     load your own mechanisms from this Python file
-  --config-dir DIR     also take games, learners and launchers from DIR/game, DIR/learner, ...
+  --config-dir DIR     also take configs from DIR/game, DIR/learner, DIR/hydra/launcher
+  --config-name NAME   start from DIR/NAME.yaml
+  +experiment=NAME     add DIR/experiment/NAME.yaml, or sweep one of `soda list experiments`
   --cfg                print the resolved config and stop
+  --hydra-help         --info, --resolve, hydra.run.dir, sweepers, and the rest of Hydra
 """,
     "estimate": """\
 usage: soda estimate bids=FILE auction=COLUMN bid=COLUMN [KEY=VALUE ...]
@@ -126,12 +130,17 @@ def _dispatch(words: list[str]) -> int:
     if "--version" in words:
         print(f"soda {__version__}")
         return 0
+    if {"-sc", "--shell-completion"} & set(words):
+        return import_module("soda_cli.cli.completion").main(words, COMMANDS)
+    if "--hydra-help" in words:
+        print(import_module("soda_cli.cli.hydra_keys").HELP, end="")
+        return 0
     if not words or words[0] in ("-h", "--help", "help"):
         print(COMMANDS.get(words[-1], HELP) if words else HELP, end="")
         return 0
     command, rest = words[0], words[1:]
     if command not in COMMANDS:
-        if "=" in command or command == "-m":
+        if "=" in command or command.startswith("-"):
             raise InputError(f"start with a command, as in: soda run {' '.join(words)}")
         raise unknown("command", command, COMMANDS)
     if {"-h", "--help"} & set(rest):

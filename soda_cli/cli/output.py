@@ -3,14 +3,22 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from soda_cli.cli import hydra_keys
 from soda_cli.cli.arguments import Arguments
 from soda_cli.config import schema
 from soda_cli.config.settings import Output
+from soda_cli.errors import InputError
 from soda_cli.results.files import require_free
 
 
 def take_output(arguments: Arguments) -> Output:
-    return Output(**schema.arguments(Output, arguments.take("out", "plot", "overwrite"), "", {}))
+    given = arguments.take("out", "plot", "overwrite")
+    if folder := hydra_keys.take_folder(arguments):
+        if given.get("out") not in (None, folder):
+            raise InputError(f"the folder is given twice, as {given['out']} and {folder}. Keep one.")
+        given["out"] = folder
+    hydra_keys.require_known(arguments)
+    return Output(**schema.arguments(Output, given, "", {}))
 
 
 def checked_out(output: Output, files: Sequence[str]) -> Path | None:

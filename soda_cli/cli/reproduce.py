@@ -35,6 +35,7 @@ def _chosen(words: list[str]) -> list[Experiment]:
 def main(argv: list[str]) -> int:
     arguments = parse(argv)
     output = take_output(arguments)
+    arguments.refuse_flags_of_run()
     for key in arguments.overrides:
         raise unknown("key", key, ("out", "overwrite"))
     if not arguments.words:
@@ -45,21 +46,22 @@ def main(argv: list[str]) -> int:
     if arguments.words[0] == "check":
         return _check(out, [experiment.name for experiment in _chosen(arguments.words[1:] or ["tables"])])
     chosen = _chosen(arguments.words)
-    check_launcher(arguments)
+    memory_gb = check_launcher(arguments)
     written = [*tables.COMPARISONS, *(experiment.file for experiment in chosen)]
     require_free(out, written, output.overwrite or (out / _MARKER).exists())
     write_files(
         out, {_MARKER: b"`soda reproduce` wrote the tables and figures here, and may replace them.\n"}
     )
-    return _reproduce(chosen, out, arguments)
+    return _reproduce(chosen, out, arguments, memory_gb)
 
 
-def _reproduce(chosen: list[Experiment], out: Path, arguments: Arguments) -> int:
+def _reproduce(chosen: list[Experiment], out: Path, arguments: Arguments, memory_gb: float | None) -> int:
     config = Composer(Arguments())
 
     def job(cell: Cell) -> Job:
         composed = config(cell.values)
-        return Job.of(composed, *composed.build(), {"game": cell.game, "learner": cell.learner}, plot=False)
+        labels = {"game": cell.game, "learner": cell.learner}
+        return Job.of(composed, *composed.build(), labels, plot=False, memory_gb=memory_gb)
 
     jobs = {experiment.name: [job(cell) for cell in experiment.cells] for experiment in chosen}
     everything, runs = [job for listed in jobs.values() for job in listed], out / "runs"

@@ -3,8 +3,10 @@
 from soda_cli.advice import data_notes
 from soda_cli.cli import screen
 from soda_cli.cli.arguments import parse
-from soda_cli.cli.compose import Composer, Config
-from soda_cli.cli.output import checked_out, take_output
+from soda_cli.cli.compose import Config
+from soda_cli.cli.hydra_keys import key_of
+from soda_cli.cli.output import checked_out
+from soda_cli.cli.request import Request, read_request
 from soda_cli.config.settings import Output
 from soda_cli.errors import InputError
 from soda_cli.evaluation.behaviour import Reference
@@ -20,22 +22,31 @@ def main(argv: list[str]) -> int:
         raise InputError(
             f"'{arguments.words[0]}' is not KEY=VALUE. Write, for example, game={arguments.words[0]}."
         )
-    output, saved = take_output(arguments), arguments.take("config").get("config")
-    combinations, swept = arguments.combinations()
-    config = Composer(arguments, saved)
-    if arguments.show_config:
-        print(folder.config_files(*config(combinations[0]).build())["config.yaml"].decode(), end="")
-        return 0
-    if arguments.multirun:
-        from soda_cli.cli.sweep import sweep
+    request = read_request(arguments)
+    arguments = request.arguments
+    if arguments.info or arguments.show:
+        from soda_cli.cli.show import show_config, show_info
 
-        return sweep(config, combinations, swept, output, arguments)
-    if arguments.hydra:
-        raise InputError(
-            f"{arguments.hydra[0]} only applies to sweeps. Add -m, or use out=DIR for the folder."
-        )
-    _single(config(combinations[0]), output)
+        (show_info if arguments.info else show_config)(request)
+    elif arguments.multirun:
+        return _sweep(request)
+    elif launching := [own for own in arguments.hydra if not key_of(own).startswith("hydra.job")]:
+        raise InputError(f"{launching[0]} only applies to sweeps. Add -m.")
+    else:
+        _single(request.config(request.combinations()[0][0]), request.output)
     return 0
+
+
+def _sweep(request: Request) -> int:
+    from soda_cli.cli.sweep import Sweep
+    from soda_cli.cli.sweeper import search
+
+    if "hydra/sweeper" in map(key_of, request.arguments.hydra):
+        return search(request)
+    combinations, swept = request.combinations()
+    sweep = Sweep(request.config, swept, request.output, request.arguments)
+    sweep.run(combinations)
+    return sweep.conclude()
 
 
 def _single(config: Config, output: Output) -> None:

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import math
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,60 +23,77 @@ _MANIFEST = "sweep.yaml"
 _GATHERED = ("runs.csv", "summary.csv", "sweep.png")
 
 
-def sweep(
-    config: Composer,
-    combinations: list[dict[str, Any]],
-    swept: list[str],
-    output: Output,
-    arguments: Arguments,
-) -> int:
-    check_launcher(arguments)
-    jobs: list[Job] = []
-    labels: dict[str, dict[str, Any]] = {}
-    refused: dict[str, InputError] = {}
-    notes: dict[str, None] = {}
-    procures: dict[str, bool] = {}
-    for values in combinations:
-        label = {
-            key: json.dumps(values[key]) if isinstance(values[key], list | dict) else values[key]
-            for key in swept
-        }
+class Sweep:
+    """Its jobs may come in several batches, as a sweeper chooses them."""
+
+    def __init__(self, config: Composer, swept: list[str], output: Output, arguments: Arguments) -> None:
+        self.config, self.swept, self.output, self.arguments = config, swept, output, arguments
+        self.memory_gb = check_launcher(arguments)
+        self.labels: dict[str, dict[str, Any]] = {}
+        """By job, the swept keys' values."""
+        self.refused: dict[str, InputError] = {}
+        self.procures: dict[str, bool] = {}
+        self.notes: dict[str, bool] = {}
+        """And whether each has been shown."""
+        self.summary: Rows = []
+
+    @cached_property
+    def out(self) -> Path:
+        out = Path(self.output.out).expanduser() if self.output.out else new_folder("sweep")
+        require_free(out, _GATHERED, self.output.overwrite or _is_sweep(out))
+        return out
+
+    def _plan(self, values: dict[str, Any]) -> tuple[str, Job | None]:
+        label = {key: values.get(key) for key in self.swept}
+        label = {key: json.dumps(own) if isinstance(own, list | dict) else own for key, own in label.items()}
         try:
-            composed = config(values)
+            composed = self.config(values)
             game, settings = composed.build()
-            jobs.append(Job.of(composed, game, settings, label, bool(output.plot)))
-            name = jobs[-1].name
-            procures[name] = game.procures
-            notes |= dict.fromkeys([*data_notes(game), *game.mechanism.remarks(game)])
+            job = Job.of(composed, game, settings, label, bool(self.output.plot), self.memory_gb)
+            name, notes = job.name, [*data_notes(game), *game.mechanism.remarks(game)]
+            self.procures[name] = game.procures
         except InputError as error:
             name = folder_name(label, "refused_" + hashlib.sha256(repr(label).encode()).hexdigest()[:6])
-            refused[name] = error
-        labels[name] = label
-    if not jobs:
-        raise next(iter(refused.values()))
+            job, self.refused[name], notes = None, error, [f"warning: skipping a job with bad input: {error}"]
+        self.labels[name] = label
+        self.notes |= {note: False for note in notes if note not in self.notes}
+        return name, job
 
-    out = Path(output.out).expanduser() if output.out else new_folder("sweep")
-    require_free(out, _GATHERED, output.overwrite or _is_sweep(out))
-    manifest = {"format_version": FORMAT_VERSION, "soda_version": __version__, "jobs": labels}
-    write_files(out, {_MANIFEST: yaml_text(manifest).encode()})
-    for name in _GATHERED:  # they are gathered anew from the job folders, which all stay
-        (out / name).unlink(missing_ok=True)
-    for name, refusal in refused.items():
-        record_error(out / name, f"{refusal}\n")
-        notes[f"warning: skipping a job with bad input: {refusal}"] = None
-    for note in notes:
-        screen.note(note)
-    try:
-        launch(jobs, out, arguments)
-    finally:
-        summary = _gather(out, labels)
-    if summary:
-        _plot(out, [{**row, "procures": procures[row["job"]]} for row in summary], swept, output.plot)
-        screen.print_summary(summary, swept)
-    print(f"Result: {out}", flush=True)
-    _report_warnings(out, list(labels))
-    failed = report_failures(out, list(labels))
-    return 0 if not failed else 2 if failed == len(refused) else 1
+    def run(self, combinations: list[dict[str, Any]]) -> list[str]:
+        """Runs a job for each, gathers all so far, and returns their folders' names."""
+        planned = [self._plan(values) for values in combinations]
+        if len(self.refused) == len(self.labels):
+            raise next(iter(self.refused.values()))
+        manifest = {"format_version": FORMAT_VERSION, "soda_version": __version__, "jobs": self.labels}
+        write_files(self.out, {_MANIFEST: yaml_text(manifest).encode()})
+        for name in _GATHERED:  # they are gathered anew from the job folders, which all stay
+            (self.out / name).unlink(missing_ok=True)
+        for name, refusal in self.refused.items():
+            record_error(self.out / name, f"{refusal}\n")
+        for note in [note for note, shown in self.notes.items() if not shown]:
+            screen.note(note)
+            self.notes[note] = True
+        try:
+            launch([job for _, job in planned if job], self.out, self.arguments)
+        finally:
+            self.summary = _gather(self.out, self.labels)
+        return [name for name, _ in planned]
+
+    def objective(self, job: str) -> float:
+        """Its revenue or, in a tender, the buyer's cost; NaN if it failed."""
+        column = "buyer_cost_mean" if self.procures.get(job) else "revenue_mean"
+        return next((float(row[column]) for row in self.summary if row["job"] == job), math.nan)
+
+    def conclude(self) -> int:
+        """Plots and reports, and returns the exit status."""
+        if self.summary:
+            rows = [{**row, "procures": self.procures[row["job"]]} for row in self.summary]
+            _plot(self.out, rows, self.swept, self.output.plot)
+            screen.print_summary(self.summary, self.swept)
+        print(f"Result: {self.out}", flush=True)
+        _report_warnings(self.out, list(self.labels))
+        failed = report_failures(self.out, list(self.labels))
+        return 0 if not failed else 2 if failed == len(self.refused) else 1
 
 
 def _is_sweep(out: Path) -> bool:

@@ -42,6 +42,7 @@ def _subject(arguments: Arguments, has_strategy: bool) -> Result | Game:
 def main(argv: list[str]) -> int:
     arguments = parse(argv)
     output, given = take_output(arguments), arguments.take("strategy", "decimal", "sheet")
+    arguments.refuse_flags_of_run()
     strategy, decimal = given.get("strategy"), given.get("decimal")
     if decimal not in (None, "point", "comma"):
         raise unknown("value", decimal, ("point", "comma"), "decimal")

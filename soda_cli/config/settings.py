@@ -61,7 +61,9 @@ class Settings:
         "`monte_carlo` draws the paper's 2^22 samples", "quadrature", choices=("quadrature", "monte_carlo")
     )
     memory_gb: float | None = parameter(
-        "refuse a game estimated to need more; else half the machine's memory", None, above=0
+        "refuse a game estimated to need more; else half the memory of the machine or the cluster job",
+        None,
+        above=0,
     )
 
     @property

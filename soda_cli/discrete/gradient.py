@@ -1,13 +1,11 @@
 """Choosing the form of the gradient, and knowing its size before it is built."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
+from soda_cli import memory
 from soda_cli.arrays import Array, keep_freed_memory
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.dense import DenseGradient
@@ -88,19 +86,8 @@ def bytes_needed(approximation: Approximation, dense: bool = False, runs: int = 
     return 8 * (held + batch * (per_run + 8 * approximation.size) + 3 * runs * approximation.size)
 
 
-def default_memory_limit() -> float:
-    """Half of the machine's or the container's memory, in GB."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        total = 8 * 10**9
-    with suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total / 2e9
-
-
 def require_memory(approximation: Approximation, dense: bool, runs: int, limit_gb: float | None) -> None:
-    needed, limit = bytes_needed(approximation, dense, runs), limit_gb or default_memory_limit()
+    needed, limit = bytes_needed(approximation, dense, runs), limit_gb or memory.SHARE * memory.available_gb()
     if needed <= limit * 1e9:
         return
     estimate = f"{needed / 1e9:,.1f}" if needed < 10**18 else f"1e{math.log10(needed) - 9:.0f}"

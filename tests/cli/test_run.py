@@ -73,7 +73,7 @@ def test_a_saved_config_gives_the_same_result(soda, game):
         ("run game=fpsb game.bidders.all.count=9 gradient=dense", "GB of memory"),
         ("run game=split_award_uniform game.discretization.bids=8000", "Lower game.discretization.bids"),
         ("run game=missing.yaml", "missing.yaml does not exist"),
-        ("run game=fpsb --experimental-rerun x.pickle", "unknown flag"),
+        ("run game=fpsb --experimental-rerun x.pickle", "can run code"),
         ("run -m game=fpsb seed=range(0,1000000000)", "limit of 10000 jobs"),
         ("run -m game=fpsb hydra/launcher=slurn", "slurn"),
         ("run -m game=fpsb learner.etaa=1,2", "Did you mean 'eta0'"),

@@ -1,58 +1,13 @@
 import os
 import signal
-import subprocess
-import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from moody import MOODY, PLUGIN, finish, finished_jobs, start
 
 SWEEP = "run game=fpsb,tullock -m learner=soda_entropic learner.eta0=5,50 runs=2 max_iter=40 plot=false"
-PLUGIN = """
-import os, signal, time
-from dataclasses import dataclass
-from soda_cli import Mechanism, Outcome
-
-@dataclass(frozen=True)
-class Moody(Mechanism):
-    name = "moody"
-    mood: str = "fine"
-
-    def outcomes(self, bids):
-        if bids.own.size < 10:  # the trial call when a game is read
-            return [Outcome(0, 0, 0)]
-        if self.mood == "raises":
-            raise ZeroDivisionError("on purpose")
-        if self.mood == "dies":
-            os._exit(9)
-        if self.mood == "interrupted":
-            os.kill(os.getpid(), signal.SIGINT)
-        while self.mood == "waits" and not os.path.exists("go"):
-            time.sleep(0.05)
-        return [Outcome(bids.win_probability(), 1, bids.own)]
-"""
-MOODY = (
-    "run -m game=fpsb --plugin moody.py game.mechanism.name=moody learner=frank_wolfe runs=1 out=s "
-    "game.mechanism.mood="
-)
-
-
-def start(line, folder):
-    command = [sys.executable, "-m", "soda_cli", *line.split()]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    # A shell ignores Ctrl-C in its background jobs, and children would inherit that.
-    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    return subprocess.Popen(command, cwd=folder, text=True, start_new_session=True, **pipes, **restore)
-
-
-def finish(process):
-    try:
-        return process.communicate(timeout=120)[1], process.returncode
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
 
 
 def when_a_worker_starts(code, folder, monkeypatch):
@@ -62,10 +17,6 @@ def when_a_worker_starts(code, folder, monkeypatch):
         f"if any('popen_loky' in word for word in sys.orig_argv): open('started', 'w').close(); {code}"
     )
     monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-
-
-def finished_jobs(folder):
-    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("*/config.yaml")}
 
 
 def test_results_are_the_same_on_every_launcher(tmp_path):
@@ -94,9 +45,10 @@ def test_the_slurm_config_composes_on_the_submitit_launcher():
         )
 
 
-def test_a_failing_or_dying_job_leaves_its_error_and_the_others_finish(tmp_path):
+@pytest.mark.parametrize("launcher", ["hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"])
+def test_a_failing_or_dying_job_leaves_its_error_and_the_others_finish(tmp_path, launcher):
     (tmp_path / "moody.py").write_text(PLUGIN)
-    err, status = finish(start(MOODY + "dies,a,raises,b hydra.launcher.n_jobs=2", tmp_path))
+    err, status = finish(start(MOODY + f"dies,a,raises,b {launcher}", tmp_path))
     assert status == 1 and "2 of 4 jobs failed" in err
     assert pd.read_csv(tmp_path / "s/summary.csv")["game.mechanism.mood"].tolist() == ["a", "b"]
     assert "ZeroDivisionError: on purpose" in next(tmp_path.glob("s/*raises*/error.txt")).read_text()
