@@ -1,6 +1,7 @@
 """`make test-slurm`: sweeps on a real Slurm. It takes some minutes, since a time limit is at least one."""
 
 import os
+import shlex
 import signal
 import sys
 import tempfile
@@ -75,8 +76,10 @@ def test_memory_by_cpu_is_taken_and_guarded(tmp_path):
         start(f"{line} game.discretization={{types:8,bids:8}},{{types:4000,bids:4000}}{ON_SLURM}", tmp_path)
     )
     assert status == 2 and "is 0.315 GB" in err and len(finished_jobs(tmp_path / "s")) == 1, err
-    asked = ["srun", "--mem=600M", sys.executable, "-c"]
-    assert ask(*asked, "from soda_cli import memory; print(round(memory.available_gb(), 2))") == "0.63\n"
+    code = "from soda_cli import memory; print(round(memory.available_gb(), 2))"
+    inside = shlex.join(["srun", sys.executable, "-c", code])
+    ask("sbatch", "--wait", "--mem-per-cpu=300M", "-c2", f"--output={tmp_path}/seen", f"--wrap={inside}")
+    assert (tmp_path / "seen").read_text() == "0.63\n"
 
 
 def test_a_partition_that_does_not_exist(tmp_path):
