@@ -14,8 +14,12 @@ from soda_cli.evaluation.fine_game import on_grid
 from soda_cli.learners.auto import auto_attempts, scaled_steps
 from soda_cli.learners.logit_path import logit_attempts
 from soda_cli.learners.loop import Dynamics, Progress, Run, assess, learn, random_start
+from soda_cli.learners.rank_two import RankTwoDynamics
 from soda_cli.learners.rules import RULES
 from soda_cli.learners.search import Search
+
+_RANK_TWO_BIDS = 45_000
+"""Runs of `RankTwoDynamics` are batched up to so many bids in all, which stay in the cache."""
 
 
 def silent(done: float, loss: float) -> None:
@@ -32,12 +36,15 @@ def learn_on_grid(
         search = Search(approximation, gradient, settings.tol, learner.max_seconds, progress, steps)
         return [search.run(auto_attempts if learner.method == "auto" else logit_attempts, settings.seed)]
     rule, runs, size = RULES[learner.method], [], batch_size(approximation, dense)
+    kind: type[Dynamics | RankTwoDynamics] = Dynamics
+    if RankTwoDynamics.serves(approximation, gradient):
+        kind, size = RankTwoDynamics, max(_RANK_TWO_BIDS // max(map(len, approximation.bids)), 1)
     unit_step, decay = rule.default_steps or (1.0, 0.0)
     eta0 = scaled_steps(approximation, rule, unit_step) if learner.eta0 is None else learner.eta0
     for first in range(0, settings.runs, size):
         seeds = settings.seeds[first : first + size]
         start = random_start(approximation, seeds)
-        dynamics = Dynamics(
+        dynamics = kind(
             approximation, gradient, rule, start, eta0, decay if learner.beta is None else learner.beta
         )
         runs += learn(dynamics, learner.method, seeds, settings.tol, settings.iterations, progress)

@@ -1,6 +1,7 @@
 """From a game and settings to a solution: refine where a method applies, learn on the grid, and measure."""
 
 from dataclasses import replace
+from threading import get_ident
 from time import perf_counter
 
 import numpy as np
@@ -13,7 +14,7 @@ from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.gradient import require_memory
 from soda_cli.evaluation.behaviour import Reference, grid_readings
 from soda_cli.evaluation.deviation import Deviation
-from soda_cli.evaluation.metrics import Metrics, Quadrature, grid_outcomes, pure_distance
+from soda_cli.evaluation.metrics import Metrics, Quadrature, grid_outcomes, pure_distance, quadrature_of
 from soda_cli.evaluation.monte_carlo import MonteCarlo
 from soda_cli.evaluation.verification import deviations
 from soda_cli.grid_stage import beside_answer, learn_on_grid, other_grids, silent
@@ -21,6 +22,9 @@ from soda_cli.learners.loop import Progress, Run
 from soda_cli.model.game import Game
 from soda_cli.results.solution import Solution
 from soda_cli.results.tables import run_rows
+
+_KEPT_SIZE = 2**17
+"""The tables that measure a built-in game are kept, if its strategies are no larger."""
 
 
 def discretize(game: Game, settings: Settings) -> Approximation:
@@ -66,7 +70,12 @@ def _solve(approximation: Approximation, settings: Settings, progress: Progress)
     else:
         runs = learn_on_grid(approximation, settings, progress)
     reference = Reference.of(approximation)
-    measure = (MonteCarlo if settings.evaluation == "monte_carlo" else Quadrature)(approximation, reference)
+    measure: Quadrature | MonteCarlo
+    if settings.evaluation == "monte_carlo":
+        measure = MonteCarlo(approximation, reference)
+    else:
+        small = game.builtin and approximation.size <= _KEPT_SIZE
+        measure = quadrature_of(game, get_ident()) if small else Quadrature(approximation, reference)
     metrics = [measure(run.strategies, run.seed) for run in runs]
     del measure
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from soda_cli.cli import screen, slurm
-from soda_cli.cli.jobs import execute
+from soda_cli.cli.jobs import begin, execute
 from soda_cli.errors import InputError
 
 _GENERAL = ("timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "name")
@@ -30,7 +30,7 @@ def run_task(out: str, queue: str, indices: Sequence[int]) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # Submitit would outlive a cancellation
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     for index in indices:
-        Path(queue, f"{index}.begun").touch()
+        begin(queue, index)
         execute(out, queue, index)
 
 

@@ -86,3 +86,12 @@ def execute(out: str, queue: str, index: int) -> None:
         record_error(place, "The job ran out of memory. Give it more, or use smaller grids.\n")
     except Exception:
         record_error(place, traceback.format_exc())
+
+
+def begin(queue: str | Path, index: int) -> bool:
+    """Marks a job as begun. False if it already was."""
+    try:
+        Path(queue, f"{index}.begun").touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True

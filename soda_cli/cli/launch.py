@@ -1,6 +1,7 @@
 """Handing jobs to a Hydra launcher, and watching their folders."""
 
 import json
+import os
 import shutil
 import tempfile
 import threading
@@ -22,11 +23,13 @@ from soda_cli.cli import screen, slurm
 from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.cluster import Cluster
 from soda_cli.cli.compose import hydra_config, quoted
-from soda_cli.cli.jobs import ERROR_FILE, execute, record_error
+from soda_cli.cli.jobs import ERROR_FILE, begin, execute, record_error
 from soda_cli.cli.workers import tied_workers
 from soda_cli.errors import InputError
 from soda_cli.results.files import write_files
 from soda_cli.results.folder import is_complete
+
+_BATCH = "batch.json"
 
 
 class Launchable(Protocol):
@@ -126,7 +129,18 @@ def launch(jobs: Sequence[Launchable], out: Path, arguments: Arguments, label: s
 
 
 def _as_task(out: str, queue: str, config: DictConfig) -> None:
-    execute(out, queue, config.job)
+    """Does the job that `config.job` names, or with `any` each one that no other worker has begun."""
+    for index in json.loads(Path(queue, _BATCH).read_bytes()) if config.job == "any" else [config.job]:
+        if begin(queue, index):
+            execute(out, queue, index)
+
+
+def _tasks(config: DictConfig, indices: list[int]) -> list[list[str]]:
+    """Hydra takes a tenth of a second to start a task, so workers on this machine share one queue."""
+    launcher = config.hydra.launcher
+    if not launcher._target_.endswith((".JoblibLauncher", ".BasicLauncher")):
+        return [[f"job={index}"] for index in indices]
+    return [["job=any"]] * min(max(launcher.get("n_jobs", 1), os.cpu_count() or 1), len(indices))
 
 
 def _run(pending: list[Launchable], out: Path, queue: Path, arguments: Arguments) -> None:
@@ -150,8 +164,11 @@ def _run(pending: list[Launchable], out: Path, queue: Path, arguments: Arguments
             """A dying worker takes the whole batch with it, so halve the rest until its job is alone."""
             if not (indices := [index for index in indices if not has_ended(index)]):
                 return
+            for index in indices:
+                (queue / f"{index}.begun").unlink(missing_ok=True)
+            (queue / _BATCH).write_text(json.dumps(indices))
             try:
-                launcher.launch([[f"job={index}"] for index in indices], initial_job_idx=0)
+                launcher.launch(_tasks(config, indices), initial_job_idx=0)
                 cause = "it ended without a result"
             except Exception as error:
                 cause = f"{type(error).__name__}: {' '.join(str(error).split())}"

@@ -148,8 +148,8 @@ class LlgGradient(OwnGradient):
             return marginal, marginal
         totals = np.ones(1) if local.totals is None else local.totals
         own = local.weights * along_rows(self.local_mass / totals, marginal.shape[-1])
-        partner = ((1 - self.gamma) * marginal).repeat(len(self.local_mass), axis=1)
-        partner += own * self.same_value
+        partner = own * self.same_value
+        partner += (1 - self.gamma) * marginal
         return own, partner
 
     def _local_gradient(self, partner: Array, rival: Array) -> Array:

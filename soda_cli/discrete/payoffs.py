@@ -42,12 +42,15 @@ class Payoffs:
             ]
         return self._tables
 
+    def moments(self, terms: Sequence[Term]) -> Array:
+        """[run, allocation or payment, bid]. With linear utility, c = basis @ moments has rank two."""
+        moments = np.concatenate([expected_allocation(terms), expected_payment(terms)], axis=1)
+        return np.ascontiguousarray(moments[..., self.columns])
+
     def __call__(self, terms: Sequence[Term]) -> Array:
         """[run, value, bid]. The terms have one state for all values, or one for each."""
         if self.basis is not None and terms[0].probability.shape[1] == 1:
-            # c = value * allocation - payment has rank two.
-            moments = np.concatenate([expected_allocation(terms), expected_payment(terms)], axis=1)
-            return self.basis @ np.ascontiguousarray(moments[..., self.columns])
+            return self.basis @ self.moments(terms)
         total, *others = [
             term.total(
                 table if term.allocation or self.stakes is not None else table[0]

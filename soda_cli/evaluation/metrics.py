@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from soda_cli.evaluation.deviation import Outcomes
 from soda_cli.evaluation.fine_game import FineGame, Resolution, fine_game, grid_bids, positions, sample_nodes
 from soda_cli.evaluation.market_outcomes import market_outcomes
 from soda_cli.evaluation.welfare import Welfare
+from soda_cli.model.game import Game
 
 _RESOLUTION = Resolution(types=512, bids=2048, bytes=4e8, search=False)
 
@@ -96,6 +98,13 @@ class Quadrature:
             return [Metrics(*own) for own in plain]
         roles = zip(plain, self.distances, grid_profile(self.approximation, strategies), strict=True)
         return [Metrics(*own, *distance(strategy)) for own, distance, strategy in roles]
+
+
+@lru_cache(maxsize=3)
+def quadrature_of(game: Game, thread: int) -> Quadrature:
+    """Kept for the next learner of a sweep. Threads cannot share one, as a gradient has memory to work in."""
+    approximation = Approximation.of(game)
+    return Quadrature(approximation, Reference.of(approximation))
 
 
 def pure_distance(

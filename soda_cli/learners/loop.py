@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from soda_cli.learners.rules import Rule
 Progress = Callable[[float, float], None]
 """Told how many more runs' worth of work is done, and the current loss."""
 
-_LARGEST_STEP = 1e150  # any larger step acts the same, but could overflow
+LARGEST_STEP = 1e150  # any larger step acts the same, but could overflow
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Dynamics:
         beta: float,
     ) -> None:
         self.approximation, self.gradient, self.beta, self.t = approximation, gradient, beta, 0
-        self.eta0 = np.broadcast_to(np.minimum(eta0, _LARGEST_STEP), len(start)).tolist()
+        self.eta0 = np.broadcast_to(np.minimum(eta0, LARGEST_STEP), len(start)).tolist()
         self.rules = [
             rule(
                 rows,
@@ -96,6 +97,9 @@ class Dynamics:
     @property
     def strategies(self) -> list[Strategy]:
         return [rule.strategy for rule in self.rules]
+
+    def rows(self, run: int) -> list[Array]:
+        return [strategy.rows[run].copy() for strategy in self.strategies]
 
     def assess(self) -> Assessment:
         return assess(self.approximation, self.gradient, self.strategies)
@@ -113,8 +117,18 @@ class Dynamics:
             rule.update(c, best, self.t, eta0 * self.t**-self.beta)
 
 
+class Learning(Protocol):
+    """What `learn` needs of `Dynamics`."""
+
+    t: int
+
+    def rows(self, run: int) -> list[Array]: ...
+    def assess(self) -> Any: ...
+    def step(self, assessment: Any, runs: Array | None = None) -> None: ...
+
+
 def learn(
-    dynamics: Dynamics, method: str, seeds: Sequence[int], tol: float, max_iter: int, progress: Progress
+    dynamics: Learning, method: str, seeds: Sequence[int], tol: float, max_iter: int, progress: Progress
 ) -> list[Run]:
     """Iterates until every role's loss is under `tol`. A finished run leaves the batch."""
     active, finished = list(seeds), {}
@@ -128,8 +142,8 @@ def learn(
         if min(worst) < tol or t == max_iter:
             going = (np.array(worst) >= tol) & (t < max_iter)
             spent, clock = spent + (perf_counter() - clock) / len(active), perf_counter()
-            for run in np.flatnonzero(~going):
-                seed, rows = active[run], [strategy.rows[run].copy() for strategy in dynamics.strategies]
+            for run in np.flatnonzero(~going).tolist():
+                seed, rows = active[run], dynamics.rows(run)
                 losses, utilities = assessment.losses[:, run], assessment.utilities[:, run]
                 finished[seed] = Run(
                     seed, method, rows, losses, utilities, t, np.array(histories[seed]), spent

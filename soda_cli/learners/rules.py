@@ -54,12 +54,12 @@ class _Euclidean(Rule):
     moves_mass = True
     support: Array | None = None
 
-    def project(self, y: Array) -> Array:
+    def project(self, y: Array, best: Array) -> Array:
         zeros = None
         if self.support is not None and self.strategy.weights.shape == y.shape:
             zeros = self.strategy.weights  # the last strategy is sparse, so it is quick to clear
             zeros.reshape(-1)[self.support] = 0.0
-        s, self.support = project(y, self.mass, self.support, zeros)
+        s, self.support = project(y, self.mass, self.support, zeros, (y.take(best) - self.mass).ravel())
         self.strategy = Strategy(s, self.mass)
         return s
 
@@ -82,7 +82,7 @@ class SodaEuclidean(_Euclidean):
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:
         c *= eta
         self.state += c
-        self.project(self.state)
+        self.project(self.state, best)
 
 
 class SomaEuclidean(_Euclidean):
@@ -97,7 +97,7 @@ class SomaEuclidean(_Euclidean):
     def update(self, c: Array, best: Array, t: int, eta: float) -> None:
         c *= eta
         c += self.state
-        self.state = self.project(c)
+        self.state = self.project(c, best)
 
 
 class FrankWolfe(Rule):

@@ -21,6 +21,8 @@ class BidFunction:
 
     def __call__(self, types: Array, draws: Array) -> Array:
         """[..., 1]: the bids, where a uniform draw places each type within its atom."""
+        if (np.diff(self.types) > 0).all() and not np.isnan(self.bids).any():  # no atom, jump or gap
+            return np.interp(types, self.types, self.bids)[..., None]
         first, last = np.searchsorted(self.types, types), np.searchsorted(self.types, types, "right") - 1
         low, high = self.quantiles[np.minimum(first, len(self.types) - 1)], self.quantiles[last]
         return self.at(types, low + draws * (high - low))[..., None]

@@ -1,6 +1,7 @@
 """The paper's tables from finished jobs, and our figures beside the published ones."""
 
 import math
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from soda_cli.config.settings import Settings
 from soda_cli.config.sources import shipped
+from soda_cli.discrete.approximation import Approximation
 from soda_cli.evaluation.behaviour import Reference
 from soda_cli.evaluation.metrics import Quadrature
 from soda_cli.model.equilibria import pooling_equilibrium
+from soda_cli.model.game import Game
 from soda_cli.model.priors import Uniform
 from soda_cli.paper.experiments import Cell, Experiment
 from soda_cli.results import folder
@@ -52,14 +55,18 @@ def _measured(experiment: Experiment, place: Path) -> dict[str, Any]:
     return figures | {"converged_runs": int((losses < Settings().tol).sum()), "runs": len(own)}
 
 
+@lru_cache(maxsize=1)
+def _against_uniform_cdf(game: Game) -> Quadrature:
+    approximation, (low, high) = Approximation.of(game), game.type_span
+    return Quadrature(
+        approximation, Reference(pooling_equilibrium(Uniform(low=low, high=high)), approximation.bids)
+    )
+
+
 def _losses_with_uniform_cdf(place: Path) -> list[float]:
     """Against sole bids built from the uniform CDF: no equilibrium, but it gives the paper's figures."""
     solution = folder.load(place)
-    approximation = solution.approximation
-    low, high = approximation.game.type_span
-    measure = Quadrature(
-        approximation, Reference(pooling_equilibrium(Uniform(low=low, high=high)), approximation.bids)
-    )
+    measure = _against_uniform_cdf(solution.approximation.game)
     return [measure(run.strategies, run.seed)[0].utility_loss for run in solution.runs]
 
 

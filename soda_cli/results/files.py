@@ -8,7 +8,8 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from itertools import count
+from functools import lru_cache
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,22 @@ from soda_cli.errors import InputError
 Rows = Sequence[Mapping[str, Any]]
 
 
+@lru_cache(maxsize=256)
 def as_text(words: str) -> str:
     """Marks what a spreadsheet would run as a formula."""
     return "'" + words if words.lstrip()[:1] in tuple("=+-@") else words
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return float.__repr__(value) if value == value else ""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float):
-        return "" if math.isnan(value) else repr(float(value))
     return as_text(value) if isinstance(value, str) else value
 
 
 def csv_bytes(rows: Rows) -> bytes:
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+    columns = list(dict.fromkeys(chain.from_iterable(rows)))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, columns))

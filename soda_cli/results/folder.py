@@ -46,7 +46,7 @@ FUNCTIONS = "bid_function.csv"
 DERIVED = (FUNCTIONS, "strategy.png", "verify.csv", "verify.png", "best_response.csv")
 
 
-class _Dumper(yaml.SafeDumper):
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     """Quotes all text that does not start with a letter: `1e3` must not come back as a number."""
 
     def ignore_aliases(self, data: Any) -> bool:
@@ -107,7 +107,7 @@ def save(solution: Solution, folder: Path, plot: bool, overwrite: bool) -> None:
         "summary.csv": csv_bytes(tables.summary_rows(solution.rows)),
         "bids.csv": csv_bytes(tables.bid_rows(game, solution.profile)),
         "bid_distribution.csv": csv_bytes(tables.distribution_rows(game, solution.profile)),
-        "history.csv": csv_bytes(tables.history_rows(solution.runs)),
+        "history.csv": tables.history_bytes(solution.runs),
         "strategies.npz": archive.getvalue(),
     }
     if solution.continuous is not None:

@@ -5,6 +5,7 @@ It takes the whole if s' > S - s and S' > S.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,22 @@ from soda_cli.arrays import Array
 from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.fields.base import Field, Group, Term
 from soda_cli.model.mechanisms.split_award import SLACK
+
+_BY_PRODUCT = 100
+"""Up to this length, a product with a triangle of ones is faster than `np.cumsum`."""
+
+
+@cache
+def _triangle(size: int, onward: bool) -> Array:
+    return np.tri(size, size + 1) if onward else 1 - np.tri(size, size + 1)
+
+
+def _sums(x: Array, onward: bool, axis: int = -1) -> Array:
+    """With one more entry along the axis: the sums from each position on, or else of all before it."""
+    if (size := x.shape[axis]) <= _BY_PRODUCT:
+        return x @ _triangle(size, onward) if axis == -1 else _triangle(size, onward).T @ x
+    sums = np.insert((np.flip(x, axis) if onward else x).cumsum(axis), 0, 0.0, axis)
+    return np.flip(sums, axis) if onward else sums
 
 
 class _Duel:
@@ -24,7 +41,7 @@ class _Duel:
         width = len(rival_split) + 1
         sums = split[:, None] + rival_split
         # [own split, rival split]: the first rival sole bid that does not undercut the two halves
-        self.high_enough = np.searchsorted(rival_sole * SLACK, sums) * width + np.arange(1, width)
+        self.high_enough = np.searchsorted(rival_sole * SLACK, sums) * (width - 1) + np.arange(width - 1)
         # [own sole, own split]: how many rival split bids the own sole bid does not undercut
         cheap = np.stack([np.searchsorted(row, sole * SLACK, side="right") for row in sums], axis=1)
         self.shared = (np.arange(len(split)) * width + cheap).ravel()
@@ -35,13 +52,10 @@ class _Duel:
 
     def __call__(self, rival: Array, random_ties: bool) -> tuple[Array, Array]:
         """Chances of sharing the contract and of taking it all."""
-        batch, (soles, splits) = rival.shape[:2], self.shape
-        tail = np.zeros((*batch, soles + 1, splits + 1))  # P(S' >= row, s' = column - 1)
-        np.cumsum(rival.reshape(*batch, soles, splits)[:, :, ::-1], axis=2, out=tail[:, :, -2::-1, 1:])
-        agreed = np.zeros((*batch, len(self.high_enough), splits + 1))
-        np.cumsum(tail.reshape(*batch, -1).take(self.high_enough, -1), axis=3, out=agreed[..., 1:])
-        corner = np.zeros(tail.shape)  # P(S' >= row, s' >= column)
-        np.cumsum(tail[..., :0:-1], axis=3, out=corner[..., -2::-1])
+        batch = rival.shape[:2]
+        tail = _sums(rival.reshape(*batch, *self.shape), onward=True, axis=-2)  # P(S' >= row, s' = column)
+        agreed = _sums(tail.reshape(*batch, -1).take(self.high_enough, -1), onward=False)
+        corner = _sums(tail, onward=True)  # P(S' >= row, s' >= column)
         whole = corner.reshape(*batch, -1).take(self.dearer, -1)
         if random_ties:
             whole = (whole + corner.reshape(*batch, -1).take(self.not_cheaper, -1)) / 2
