@@ -12,7 +12,7 @@ EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 # The developer install compiles modules on first use, so Python must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo setup test test-slurm test-lowest lint wheel tables figures paper check-paper bench bench-auto bench-continuous bench-markets bench-estimate docs $(EXPERIMENTS)
+.PHONY: demo setup test test-slurm test-lowest lint wheel tables figures paper check-paper bench bench-cases bench-auto bench-continuous bench-markets bench-estimate docs $(EXPERIMENTS)
 
 demo: setup
 	$(SODA) run game=llg_nvcg learner=soda_entropic
@@ -51,7 +51,7 @@ lint: $(VENV)/.developer
 	$(BIN)/mypy
 
 wheel: $(VENV)/.developer
-	$(BIN)/python tests/check_wheel.py
+	$(BIN)/python tests/check_wheel.py $(URL)
 
 tables figures $(EXPERIMENTS): setup
 	$(SODA) reproduce $@ out="$(OUT)" $(ARGS)
@@ -65,6 +65,9 @@ check-paper: setup
 
 bench: setup
 	$(BIN)/python benchmarks/speed.py "$(OUT)/benchmarks" $(ARGS)
+
+bench-cases: $(VENV)/.developer
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m slow
 
 bench-auto: setup
 	$(BIN)/python benchmarks/convergence.py "$(OUT)/benchmarks" $(ARGS)

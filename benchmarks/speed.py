@@ -19,11 +19,14 @@ from threadpoolctl import threadpool_limits
 from timing import RUNS, against_exp, iterate, per_ten_runs, side_by_side, warmed_up
 
 from soda_cli import load_game
-from soda_cli.config.sources import builtin_files
+from soda_cli.paper.experiments import experiments
 from soda_cli.results.files import csv_bytes, read_rows, write_files
 
 Row = dict[str, Any]
-PAPER_GAMES = [name for name in builtin_files("game") if name != "fpsb_asymmetric"]
+PAPER_GAMES = sorted(
+    {cell.game for own in experiments().values() if own.kind == "table" for cell in own.cells}
+)
+FIRST_RELEASE = "56ddc01"
 
 
 def rounded(value: float) -> float:
@@ -34,28 +37,7 @@ def measure(name: str, value: float, unit: str, at_most: float = np.nan, at_leas
     return {"measure": name, "value": rounded(value), "unit": unit, "at_most": at_most, "at_least": at_least}
 
 
-def over_exp(name: str) -> float:
-    dynamics = warmed_up(name)
-    iteration, exp = against_exp(partial(iterate, dynamics), dynamics.approximation, rounds=50)
-    return per_ten_runs(dynamics, iteration) / exp
-
-
-def over_scalar_exp() -> dict[str, float]:
-    """The same ratios in a process whose NumPy may not use AVX-512."""
-    umath = np._core._multiarray_umath
-    wide = [
-        name
-        for name in umath.__cpu_dispatch__
-        if ("512" in name or "V4" in name) and umath.__cpu_features__[name]
-    ]
-    environment = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(wide)}
-    return json.loads(
-        subprocess.check_output([sys.executable, __file__, ".", "--ratios-only"], env=environment)
-    )
-
-
 def iterations() -> Iterator[Row]:
-    scalar = over_scalar_exp()
     for name in PAPER_GAMES:
         fast, dense = warmed_up(name), warmed_up(name, dense=True, warm_up=3)
         iteration, exp = against_exp(partial(iterate, fast), fast.approximation, rounds=200)
@@ -65,12 +47,6 @@ def iterations() -> Iterator[Row]:
             "iteration_us": rounded(1e6 * per_ten_runs(fast, iteration)),
             "exp_us": rounded(1e6 * exp),
             "over_exp": rounded(per_ten_runs(fast, iteration) / exp),
-            "over_scalar_exp": rounded(scalar[name]),
-            "target": 5
-            if name.startswith("llg")
-            else 3
-            if fast.approximation.game.correlation.private
-            else 4,
             "dense_over_structured": rounded(per_ten_runs(dense, general) / per_ten_runs(fast, structured)),
             "peak_mb": round(
                 max(soda("run", f"game={name}", f"learner={m}")[1] for m in ("auto", "soda_entropic"))
@@ -87,10 +63,10 @@ def matrix_product() -> Row:
 
 
 def projection() -> Iterator[Row]:
-    """The update alone, summed over the first 400 iterations, the dense early ones included."""
+    """The update of whole rows alone, summed over the first 400 iterations, the dense early ones included."""
     for name in ("split_award_uniform", "split_award_gaussian"):
         rivals = [
-            warmed_up(name, method, warm_up=0)
+            warmed_up(name, method, warm_up=0, whole_rows=True)
             for method in ("soda_entropic", "soda_euclidean", "soma_euclidean")
         ]
         spent = np.zeros(len(rivals))
@@ -101,7 +77,9 @@ def projection() -> Iterator[Row]:
                     dynamics.step(assessment)
                     spent[index] += perf_counter() - start
         for method, own in zip(("soda_euclidean", "soma_euclidean"), spent[1:], strict=True):
-            yield measure(f"`{method}` step over the entropic step, `{name}`", own / spent[0], "x", 1)
+            yield measure(
+                f"`{method}` step over the entropic step on whole rows, `{name}`", own / spent[0], "x", 1
+            )
 
 
 def ratio(larger: Any, smaller: Any) -> float:
@@ -144,21 +122,27 @@ def grids() -> Iterator[Row]:
             yield measure(f"`soda run`, `{name}`, {points} points, `auto`, converged", seconds, "s")
 
 
-def soda(*arguments: str, converges: bool = False, one_core: bool = False) -> tuple[float, float]:
-    """Seconds and peak MB of a whole process, in an empty folder."""
+def soda(
+    *arguments: str, converges: bool = False, one_core: bool = False, source: str | None = None
+) -> tuple[float, float]:
+    """Seconds and peak MB of a whole process, in an empty folder. `source` is another checkout to run."""
+    environment = os.environ | ({"PYTHONPATH": source} if source else {})
     pin = (lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])) if one_core else None
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, Path(__file__).with_name("peak_memory.py"), "-m", "soda_cli", *arguments]
         report = json.loads(
-            subprocess.check_output(command, cwd=folder, stderr=subprocess.DEVNULL, preexec_fn=pin)
+            subprocess.check_output(
+                command, cwd=folder, stderr=subprocess.DEVNULL, preexec_fn=pin, env=environment
+            )
         )
         if converges and not all(row["converged"] for row in read_rows(next(Path(folder).rglob("runs.csv")))):
             raise SystemExit(f"soda {' '.join(arguments)} did not converge")
     return report["seconds"], report["mb"]
 
 
-def commands(with_tables: bool) -> Iterator[Row]:
-    for line, limit in (("run game=llg_nvcg learner=soda_entropic", 3), ("--help", 0.5), ("list", 0.5)):
+def commands() -> Iterator[Row]:
+    limits = {"run game=llg_nvcg learner=soda_entropic": 3, "run game=fpsb_asymmetric plot=false": 1.5}
+    for line, limit in (limits | {"--help": 0.5, "list": 0.5}).items():
         yield measure(
             f"`soda {line}`, median of 7", median(soda(*line.split())[0] for _ in range(7)), "s", limit
         )
@@ -171,10 +155,19 @@ def commands(with_tables: bool) -> Iterator[Row]:
         yield measure(
             "`soda run` on a million values from a CSV", soda("run", f"game={folder}/game.yaml")[0], "s"
         )
-    if with_tables:
-        every, one = soda("reproduce", "tables")[0], soda("reproduce", "tables", one_core=True)[0]
-        yield measure("`make tables` from nothing, all cores", every, "s", 120)
-        yield measure("The same on one core, over all cores", one / every, "x", at_least=1.7)
+
+
+def paper_tables() -> Iterator[Row]:
+    """Today's code and the first release take turns, three times, in the same environment."""
+    with tempfile.TemporaryDirectory() as first:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parent.parent)
+        subprocess.run(["tar", "-x", "-C", first], input=archive, check=True)
+        rounds = [[soda("reproduce", "tables", source=own)[0] for own in (None, first)] for _ in range(3)]
+    now, then = np.min(rounds, axis=0)
+    yield measure("`make tables` from nothing, all cores", now, "s")
+    yield measure(f"The same at commit {FIRST_RELEASE}, over today", then / now, "x", at_least=1.6)
+    one = soda("reproduce", "tables", one_core=True)[0]
+    yield measure("The same today on one core, over all cores", one / now, "x", at_least=1.7)
 
 
 def machine() -> Row:
@@ -197,18 +190,21 @@ def machine() -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--skip-tables", action="store_true", help="saves three minutes")
-    parser.add_argument("--ratios-only", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--skip-tables", action="store_true", help="saves six minutes")
     arguments = parser.parse_args()
     with threadpool_limits(1):
-        if arguments.ratios_only:
-            print(json.dumps({name: over_exp(name) for name in PAPER_GAMES}))
-            return
         with_tables = not arguments.skip_tables and hasattr(os, "sched_setaffinity")
         tables = {
             "machine.csv": [machine()],
             "iterations.csv": list(iterations()),
-            "speed.csv": [matrix_product(), *projection(), *bidders(), *grids(), *commands(with_tables)],
+            "speed.csv": [
+                matrix_product(),
+                *projection(),
+                *bidders(),
+                *grids(),
+                *commands(),
+                *(paper_tables() if with_tables else ()),
+            ],
         }
     files = {name: csv_bytes(rows) for name, rows in tables.items()}
     write_files(arguments.out, files)

@@ -10,7 +10,8 @@ import numpy as np
 from soda_cli import load_game
 from soda_cli.config.settings import read_settings
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.discrete.gradient import batch_size, make_gradient
+from soda_cli.discrete.gradient import make_gradient
+from soda_cli.grid_stage import dynamics_for
 from soda_cli.learners.loop import Dynamics, random_start
 from soda_cli.learners.rules import RULES
 
@@ -30,15 +31,16 @@ def side_by_side(*tasks: Callable[[], Any], rounds: int = 100, seconds: float = 
     return best
 
 
-def warmed_up(game: Any, method: str = "soda_entropic", dense: bool = False, warm_up: int = 50) -> Dynamics:
-    """One batch of runs, of the size that `soda run` would use, some iterations into learning."""
+def warmed_up(
+    game: Any, method: str = "soda_entropic", dense: bool = False, warm_up: int = 50, whole_rows: bool = False
+) -> Any:
+    """One batch of runs, as `soda run` would make it, some iterations into learning."""
     game = load_game(game) if isinstance(game, str) else game
     approximation, learner = Approximation.of(game), read_settings({"learner": method}, game).learner
-    start = random_start(approximation, range(min(batch_size(approximation, dense), RUNS)))
     gradient = make_gradient(approximation, dense)
-    dynamics = Dynamics(
-        approximation, gradient, RULES[method], start, learner.eta0 or 10.0, learner.beta or 0.05
-    )
+    kind, size = (Dynamics, 1) if whole_rows else dynamics_for(approximation, gradient, dense)
+    start = random_start(approximation, range(min(size, RUNS)))
+    dynamics = kind(approximation, gradient, RULES[method], start, learner.eta0 or 10.0, learner.beta or 0.05)
     for _ in range(warm_up):
         iterate(dynamics)
     return dynamics
@@ -52,7 +54,7 @@ def iterate(dynamics: Dynamics) -> None:
 
 
 def per_ten_runs(dynamics: Dynamics, seconds: float) -> float:
-    return seconds * RUNS / len(dynamics.strategies[0].weights)
+    return seconds * RUNS / dynamics.assess().losses.shape[1]
 
 
 def against_exp(

@@ -165,8 +165,6 @@ def iterations() -> str:
         "Iteration, µs",
         "`np.exp`, µs",
         "Ratio",
-        "Ratio without AVX-512",
-        "Target",
         "Dense over structured",
         "Peak MB",
     ]

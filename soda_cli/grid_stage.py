@@ -7,7 +7,7 @@ import numpy as np
 
 from soda_cli.config.settings import Settings
 from soda_cli.discrete.approximation import Approximation
-from soda_cli.discrete.gradient import batch_size, bytes_needed, make_gradient
+from soda_cli.discrete.gradient import Gradient, batch_size, bytes_needed, make_gradient
 from soda_cli.discrete.strategy import Strategy
 from soda_cli.evaluation.behaviour import Rule
 from soda_cli.evaluation.fine_game import on_grid
@@ -20,10 +20,24 @@ from soda_cli.learners.search import Search
 
 _RANK_TWO_BIDS = 45_000
 """Runs of `RankTwoDynamics` are batched up to so many bids in all, which stay in the cache."""
+_RANK_TWO_ENTRIES = 2_000_000
+"""And so many entries of their starting strategies."""
 
 
 def silent(done: float, loss: float) -> None:
     pass
+
+
+def dynamics_for(
+    approximation: Approximation, gradient: Gradient, dense: bool
+) -> tuple[type[Dynamics | RankTwoDynamics], int]:
+    """The fastest form of the paper's learners, and how many runs it should take at once."""
+    if RankTwoDynamics.serves(approximation, gradient):
+        return RankTwoDynamics, max(
+            min(_RANK_TWO_BIDS // max(map(len, approximation.bids)), _RANK_TWO_ENTRIES // approximation.size),
+            1,
+        )
+    return Dynamics, batch_size(approximation, dense)
 
 
 def learn_on_grid(
@@ -35,10 +49,7 @@ def learn_on_grid(
     if settings.deterministic:
         search = Search(approximation, gradient, settings.tol, learner.max_seconds, progress, steps)
         return [search.run(auto_attempts if learner.method == "auto" else logit_attempts, settings.seed)]
-    rule, runs, size = RULES[learner.method], [], batch_size(approximation, dense)
-    kind: type[Dynamics | RankTwoDynamics] = Dynamics
-    if RankTwoDynamics.serves(approximation, gradient):
-        kind, size = RankTwoDynamics, max(_RANK_TWO_BIDS // max(map(len, approximation.bids)), 1)
+    rule, runs, (kind, size) = RULES[learner.method], [], dynamics_for(approximation, gradient, dense)
     unit_step, decay = rule.default_steps or (1.0, 0.0)
     eta0 = scaled_steps(approximation, rule, unit_step) if learner.eta0 is None else learner.eta0
     for first in range(0, settings.runs, size):

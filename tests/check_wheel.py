@@ -1,4 +1,7 @@
-"""`make wheel`: builds the wheel, installs it into a new environment and uses it outside the checkout."""
+"""`make wheel`: builds the wheel, installs it afresh, and runs every command outside the checkout.
+
+`make wheel URL=git+https://...` builds it from there instead.
+"""
 
 import shutil
 import subprocess
@@ -15,7 +18,9 @@ with tempfile.TemporaryDirectory() as name:
         ROOT, work / "source", ignore=shutil.ignore_patterns(".*", "build", "outputs", "runs", "*.egg-info")
     )
     subprocess.run(
-        [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./source"], cwd=work, check=True
+        [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", *(sys.argv[1:] or ["./source"])],
+        cwd=work,
+        check=True,
     )
     shutil.rmtree(work / "source")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], cwd=work, check=True)
@@ -24,7 +29,13 @@ with tempfile.TemporaryDirectory() as name:
     # The dependencies are borrowed. The checkout's own link is not, since .pth files do not nest.
     (next(work.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     (work / "what_if.yaml").write_text("{game: fpsb, scenarios: {today: {}}}")
+    bids = [f"{row // 3},{row * 0.618 % 1 + 1}\n" for row in range(300)]  # made up
+    (work / "bids.csv").write_text("".join(["auction,bid\n", *bids]))
     for line in (
+        "list",
+        "-sc install=bash",
+        "estimate bids=bids.csv auction=auction bid=bid plot=false",
+        "optimize game=fpsb over=game.mechanism.reserve plot=false",
         "run game=llg_nvcg learner=soda_entropic out=demo",
         "verify demo",
         "compare scenarios=what_if.yaml out=study plot=false hydra/launcher=basic",

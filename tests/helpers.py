@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import soda_cli
 from soda_cli.config.game_schema import GameReader
@@ -26,6 +27,13 @@ PAPER_GAMES = [
     "tullock_asymmetric",
 ]
 PAPER_LEARNERS = ["soda_entropic", "soda_euclidean", "soma_euclidean", "frank_wolfe", "fictitious_play"]
+
+
+def slow(*cases):
+    """Cases of a parametrized test that `make bench-cases` runs, and `make test` does not."""
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.slow) for case in cases
+    ]
 
 
 def uniform(low, high):

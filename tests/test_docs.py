@@ -62,6 +62,15 @@ def test_the_games_of_several_items_load(text):
     assert load_game(yaml.safe_load(text)).several_items
 
 
+def test_the_experiment_of_the_hydra_page_runs(soda):
+    Path("conf/experiment").mkdir(parents=True)
+    Path("conf/experiment/reserves.yaml").write_text(blocks("docs/hydra.md", "yaml")[0])
+    assert (
+        soda("run --config-dir conf +experiment=reserves hydra/launcher=basic plot=false out=s").status == 0
+    )
+    assert pd.read_csv("s/summary.csv")["game.mechanism.reserve"].tolist() == [0, 0.25, 0.5]
+
+
 def test_packages_import_only_from_those_above_them():
     order = [
         "model",
@@ -111,7 +120,10 @@ def test_every_library_that_the_source_imports_is_a_declared_dependency():
         return re.match(r"[\w-]+", name)[0].lower()
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    declared, homes = set(map(plain, project["dependencies"])), packages_distributions()
+    declared, homes = (
+        set(map(plain, project["dependencies"] + project["optional-dependencies"]["slurm"])),
+        packages_distributions(),
+    )
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "soda_cli").rglob("*.py"))
     imported = set(re.findall(r"^ *(?:from (?=[\w.]+ import )|import )(\w+)", source, re.MULTILINE))
     for module in imported - sys.stdlib_module_names - {"soda_cli"}:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from helpers import slow
 from moody import MOODY, PLUGIN, finish, finished_jobs, start
 
 SWEEP = "run game=fpsb,tullock -m learner=soda_entropic learner.eta0=5,50 runs=2 max_iter=40 plot=false"
@@ -64,7 +65,7 @@ def test_a_job_with_bad_input_does_not_stop_the_others(soda):
 @pytest.mark.parametrize(
     ("kill", "how", "workers"),
     [
-        (os.killpg, signal.SIGKILL, 2),
+        *slow((os.killpg, signal.SIGKILL, 2)),
         (os.kill, signal.SIGKILL, 2),
         (os.killpg, signal.SIGINT, 2),
         (os.killpg, signal.SIGINT, 1),  # joblib then runs the jobs in the command itself

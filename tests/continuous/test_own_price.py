@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import discrete, make_game, uniform, with_reserve
+from helpers import discrete, make_game, slow, uniform, with_reserve
 from known_revenues import KNOWN_REVENUES
 from random_games import own_price_game
 from scipy.integrate import solve_ivp
@@ -56,7 +56,9 @@ def test_the_top_bid_agrees_with_plain_shooting():
 
 @pytest.mark.parametrize(
     ("mechanism", "seed"),
-    [("first_price", s) for s in range(5, 14)] + [("procurement", 3), ("all_pay", 5), ("all_pay", 22)],
+    [("first_price", s) for s in range(5, 9)]
+    + slow(*(("first_price", s) for s in range(9, 14)), ("all_pay", 22))
+    + [("procurement", 3), ("all_pay", 5)],
 )
 def test_random_games_leave_next_to_nothing_to_gain(mechanism, seed, tmp_path):
     found = answer(own_price_game(seed, tmp_path, mechanism))

@@ -2,7 +2,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from helpers import discrete, make_game, uniform, with_reserve
+from helpers import discrete, make_game, slow, uniform, with_reserve
 
 import soda_cli
 from soda_cli.discrete.approximation import Approximation
@@ -39,7 +39,7 @@ GAMES = {
 }
 
 
-@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("name", [*list(GAMES)[::2], *slow(*list(GAMES)[1::2])])
 def test_quadrature_agrees_with_sampling(name):
     """On an early iterate, whose losses are large enough to tell."""
     game = GAMES[name]

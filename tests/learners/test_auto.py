@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import PAPER_GAMES, make_game, solve_on_grid, uniform, with_reserve
+from helpers import PAPER_GAMES, make_game, slow, solve_on_grid, uniform, with_reserve
 from random_games import benchmark_game, random_game
 
 import soda_cli
@@ -41,7 +41,7 @@ def test_types_that_rarely_win_get_the_right_bid(name, changes, limit):
     assert solve_on_grid(soda_cli.load_game(name, changes)).runs.l2_pure.max() <= limit
 
 
-@pytest.mark.parametrize("seed", range(20, 30))
+@pytest.mark.parametrize("seed", [*range(20, 25), *slow(*range(25, 30))])
 def test_auto_solves_random_games(seed):
     assert solve_on_grid(random_game(seed)).converged
 

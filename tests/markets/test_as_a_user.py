@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER_LEARNERS, discrete, solve_on_grid
+from helpers import PAPER_LEARNERS, discrete, slow, solve_on_grid
 from known_markets import exchange, llg_as_bundles, market, positions, two_items, units
 
 import soda_cli
@@ -53,7 +53,7 @@ def test_uniform_price_says_which_equilibrium_it_chose(soda):
     assert "undominated" in soda_cli.load_result("r").notes[0]
 
 
-@pytest.mark.parametrize("learner", PAPER_LEARNERS)
+@pytest.mark.parametrize("learner", [*PAPER_LEARNERS[::3], *slow(*PAPER_LEARNERS[1:3], PAPER_LEARNERS[4])])
 def test_the_papers_learners_run_on_every_family(learner):
     for data in (
         units("vickrey", 2),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import slow
 from known_markets import KNOWN_MARKETS, bid_error, exchange, llg, llg_as_bundles, positions, units
 
 import soda_cli
@@ -74,7 +75,7 @@ def test_nearest_shapley():
     np.testing.assert_allclose(bids, [0, 0.356, 0.657, 0.936], atol=0.002)
 
 
-@pytest.mark.parametrize("payment", ["vcg", "first_price", "nearest_vcg"])
+@pytest.mark.parametrize("payment", ["vcg", "nearest_vcg", *slow("first_price")])
 def test_llg_written_as_bundles_agrees_with_llg(payment):
     bundles, plain = answer_to(llg_as_bundles(payment)), answer_to(llg(payment))
     assert bundles.outcomes.revenue == pytest.approx(plain.outcomes.revenue, rel=0.005)

@@ -2,12 +2,16 @@ import dataclasses
 import os
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
 
 import soda_cli
+from soda_cli.learners.loop import Run
 from soda_cli.results import files
+from soda_cli.results.files import csv_bytes
+from soda_cli.results.tables import history_bytes, history_rows
 
 SAVED = ROOT / "tests" / "fixtures" / "format_1"
 
@@ -72,3 +76,8 @@ def test_a_result_is_frozen():
 
 def test_every_public_name_exists():
     assert all(getattr(soda_cli, name) is not None for name in soda_cli.__all__)
+
+
+def test_the_quick_history_equals_the_plain_one():
+    run = Run(3, "auto", [], np.zeros(1), np.zeros(1), 3, np.array([1.0, 1e-17, np.nan, 0.1 + 0.2]), 0.0)
+    assert history_bytes([run, run]) == csv_bytes(history_rows([run, run]))
