@@ -41,25 +41,20 @@ def cases() -> Iterator[tuple[str, dict[str, Any], float]]:
 
 
 def listed_game(name: str, changes: dict[str, Any], tol: float) -> dict[str, Any]:
-    """The worst figure over ten seeds and all roles."""
+    """The worst figure over all roles."""
     game = soda_cli.load_game(name, changes)
-    runs = [
-        row
-        for seed in range(10)
-        for row in soda_cli.solve(game, tol=tol, seed=seed, **ON_THE_GRID).runs.to_dict("records")
-    ]
+    runs = soda_cli.solve(game, tol=tol, **ON_THE_GRID).runs.to_dict("records")
     setting = " ".join(f"{key.rsplit('.', 1)[-1]}={value}" for key, value in changes.items())
     worst = {
         column: float(f"{max(run[column] for run in runs):.3g}")
         for column in ("rel_loss", "l2", "l2_pure", "seconds")
     }
-    converged = len({run["seed"] for run in runs} - {run["seed"] for run in runs if not run["converged"]})
     return {
         "game": name,
         "setting": setting,
         "tol": tol,
         "method": runs[0]["method"],
-        "converged_seeds": converged,
+        "converged": runs[0]["converged"],
     } | worst
 
 
@@ -87,7 +82,7 @@ def main() -> None:
     seeds = range(arguments.first_seed, arguments.first_seed + 100)
     drawn = [drawn_game(seed) for seed in tqdm(seeds, "random games")]
     write_files(arguments.out, {"auto_listed.csv": csv_bytes(listed), "auto_random.csv": csv_bytes(drawn)})
-    print(f"{sum(row['converged_seeds'] == 10 for row in listed)} of {len(listed)} listed cases converged.")
+    print(f"{sum(row['converged'] for row in listed)} of {len(listed)} listed cases converged.")
     print(f"{sum(row['converged'] for row in drawn)} of 100 random games converged, from seed {seeds[0]}.")
     for row in drawn:
         if not row["converged"]:

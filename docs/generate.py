@@ -198,7 +198,7 @@ def auto_listed() -> str:
                 *(
                     *key,
                     rows[0]["method"],
-                    f"{sum(row['converged_seeds'] == 10 for row in rows)} of {len(rows)}",
+                    f"{sum(row['converged'] for row in rows)} of {len(rows)}",
                 ),
                 *(max(row[column] for row in rows) for column in ("l2_pure", "seconds")),
             )

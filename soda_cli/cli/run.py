@@ -39,9 +39,10 @@ def main(argv: list[str]) -> int:
 
 def _sweep(request: Request) -> int:
     from soda_cli.cli.sweep import Sweep
-    from soda_cli.cli.sweeper import search
 
     if "hydra/sweeper" in map(key_of, request.arguments.hydra):
+        from soda_cli.cli.sweeper import search
+
         return search(request)
     combinations, swept = request.combinations()
     sweep = Sweep(request.config, swept, request.output, request.arguments)
