@@ -1,5 +1,7 @@
-"""How much memory this process may use."""
+"""How much memory this process may use, and how it gets memory back."""
 
+import atexit
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -42,3 +44,9 @@ def available_gb(root: Path = Path("/")) -> float:
     except (AttributeError, OSError, ValueError):
         machine = 8 * 10**9
     return min([machine, *_control_groups(root), *_slurm_job()]) / 1e9
+
+
+def collect_rarely() -> None:
+    """For soda's own processes. Imports, Hydra and tables make many objects, but few circles of them."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)

@@ -98,7 +98,7 @@ class Arguments:
             if os.path.isfile(text) or not (self.multirun or key == "game") or os.path.isfile(unquoted(text)):
                 return [unquoted(text)]
             return _items(text) or [""]
-        return _parsed(key, text)
+        return parsed(key, text)
 
 
 def unquoted(text: str) -> str:
@@ -117,7 +117,7 @@ def listed(text: str) -> list[str]:
     ]
 
 
-def _parsed(key: str, text: str) -> list[Any]:
+def parsed(key: str, text: str) -> list[Any]:
     """The values of one override, by Hydra's grammar. Interpolations stay text."""
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.core.override_parser.types import Glob, Override

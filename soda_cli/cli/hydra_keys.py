@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from soda_cli.cli.arguments import Arguments, unquoted
+from soda_cli.cli.arguments import Arguments, parsed, unquoted
 from soda_cli.errors import InputError, shown
 
 _ALREADY_SO = (
@@ -55,6 +55,11 @@ def take_mode(arguments: Arguments) -> None:
         raise InputError(f"hydra.mode must be RUN or MULTIRUN, not {shown(mode)}.")
     arguments.multirun |= mode == "MULTIRUN"
     prefix = "hydra.sweeper.params."
+    if (mapping := _take(arguments, prefix[:-1])) not in (None, "null", "{}"):
+        listed = parsed(prefix[:-1], str(mapping))[0]
+        if not isinstance(listed, dict):
+            raise InputError(f"{prefix[:-1]} must map keys to their values. Or write -m KEY=1,2,3.")
+        arguments.hydra[:0] = [f"{prefix}{key}={text}" for key, text in listed.items()]
     for key in [key_of(own) for own in arguments.hydra if key_of(own).startswith(prefix)]:
         if (text := _take(arguments, key)) is not None and arguments.multirun:
             arguments.set(key.removeprefix(prefix), text, replace=False)

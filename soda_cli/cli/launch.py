@@ -1,5 +1,6 @@
 """Handing jobs to a Hydra launcher, and watching their folders."""
 
+import gc
 import json
 import os
 import shutil
@@ -130,9 +131,13 @@ def launch(jobs: Sequence[Launchable], out: Path, arguments: Arguments, label: s
 
 def _as_task(out: str, queue: str, config: DictConfig) -> None:
     """Does the job that `config.job` names, or with `any` each one that no other worker has begun."""
-    for index in json.loads(Path(queue, _BATCH).read_bytes()) if config.job == "any" else [config.job]:
+    if config.job != "any":
+        execute(out, queue, config.job)
+        return
+    for index in json.loads(Path(queue, _BATCH).read_bytes()):
         if begin(queue, index):
             execute(out, queue, index)
+            gc.collect(1)  # a job's arrays must not wait for the collector
 
 
 def _tasks(config: DictConfig, indices: list[int]) -> list[list[str]]:

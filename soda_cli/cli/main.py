@@ -6,6 +6,7 @@ import sys
 from importlib import import_module
 
 from soda_cli.errors import InputError, unknown
+from soda_cli.memory import collect_rarely
 from soda_cli.version import __version__
 
 HELP = """\
@@ -152,6 +153,8 @@ def _dispatch(words: list[str]) -> int:
 def main(argv: list[str] | None = None) -> int:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"  # before NumPy loads: cores are better spent on jobs
+    if argv is None:  # the process is soda's own
+        collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -13,10 +13,13 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
 
+from soda_cli.memory import collect_rarely
+
 
 def _follow(command: int) -> None:
     """Runs first in each worker, which must not go on with the sweep once the command is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
 
     def watch() -> None:
         while os.getppid() == command:

@@ -13,7 +13,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from soda_cli.arrays import Array, along_rows, ones
 from soda_cli.discrete.approximation import Approximation
@@ -25,9 +24,9 @@ from soda_cli.model.structures import Coalition
 
 
 def _by_sum(values: Array) -> Array:
-    """A view [run, m, l] of `values[run, 0, m + l]`."""
+    """A view [run, m, l] of `values[run, 0, m + l]`, which must be contiguous."""
     size, (run, _, step) = (values.shape[2] + 1) // 2, values.strides
-    return as_strided(values, (len(values), size, size), (run, step, step), writeable=False)
+    return np.ndarray((len(values), size, size), float, values, strides=(run, step, step))
 
 
 class _Discounts:

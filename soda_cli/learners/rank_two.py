@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soda_cli.arrays import Array
+from soda_cli.arrays import Array, ones
 from soda_cli.discrete.approximation import Approximation, relative_loss
 from soda_cli.discrete.envelope import near_envelope
 from soda_cli.discrete.gradient import Gradient
@@ -19,6 +19,8 @@ from soda_cli.learners.projection import project
 
 _NEGLIGIBLE = 40.0
 """A bid whose logit is this far under the largest has no probability that rounding would keep."""
+_TIDY = 8
+"""Iterations between two removals of the bids that have lost all probability."""
 
 
 @dataclass(frozen=True)
@@ -129,20 +131,26 @@ class _SomaEuclidean(_Rule):
     """A bid can only enter a row's support if it beats the mean payoff there."""
 
     def update(self, faced: _Faced, t: int, eta: float) -> None:
-        means = np.empty(faced.attainable.shape)
+        means, payoffs = np.empty(faced.attainable.shape), []
         for run, (columns, rows) in enumerate(zip(self.columns, self.kept, strict=True)):
-            used = np.sign(rows)
-            means[run] = np.vecdot(used @ faced.moments[run].take(columns, 1).T, self.basis) / used.sum(1)
+            used = (rows > 0).astype(float)
+            payoffs.append(self.basis @ faced.moments[run].take(columns, 1))
+            means[run] = np.vecdot(used, payoffs[run]) / (used @ ones(len(columns)))
         near = near_envelope(self.basis, faced.moments, (faced.attainable - means).max(1))
-        for run, (before, rows) in enumerate(zip(self.columns, self.kept, strict=True)):
-            near[run, before] = True
-            (columns,) = near[run].nonzero()
-            y = np.zeros((len(rows), len(columns)))
-            y[:, columns.searchsorted(before)] = rows
-            y += (eta * self.basis) @ faced.moments[run].take(columns, 1)
+        for run, (columns, rows, y) in enumerate(zip(self.columns, self.kept, payoffs, strict=True)):
+            y *= eta
+            y += rows
+            near[run, columns] = False
+            (others,) = near[run].nonzero()
+            offered = self.basis @ faced.moments[run].take(others, 1)
+            (new,) = (offered > means[run, :, None]).any(0).nonzero()
+            if len(new):
+                columns, y = np.append(columns, others[new]), np.hstack([y, eta * offered.take(new, 1)])
             rows = project(y[None], self.mass, floor=eta * means[run])[0][0]
-            (used,) = (self.mass @ rows).nonzero()
-            self._store(run, columns.take(used), rows.take(used, 1))
+            if t % _TIDY == 1:
+                (held,) = (self.mass @ rows).nonzero()
+                columns, rows = columns.take(held), rows.take(held, 1)
+            self._store(run, columns, rows)
 
 
 class _FrankWolfe(_Rule):

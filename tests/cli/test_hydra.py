@@ -118,7 +118,13 @@ def test_hydras_folders_are_out(soda):
         == 0
     )
     assert Path(f"my r/fpsb_{date.today().year}/runs.csv").exists()
-    assert soda(f"run -m game=fpsb seed=0,1 {QUICK} hydra/launcher=basic hydra.sweep.dir=s").status == 0
+    assert (
+        soda(
+            f"run -m game=fpsb {QUICK} hydra/launcher=basic hydra.sweep.dir=s",
+            "+hydra.sweeper.params={seed:'0,1'}",
+        ).status
+        == 0
+    )
     assert len(pd.read_csv("s/summary.csv")) == 2
 
 
