@@ -17,12 +17,12 @@ def near_envelope(basis: Array, moments: Array, slack: Array | float = 0.0) -> A
     best = at_ends.argmax(2)
     # [run, the end whose best bid it is, the end at which it is valued]
     lines = at_ends[runs, :, best]
-    leads = lines[:, [0, 1], [0, 1]] - lines[:, [1, 0], [0, 1]]
-    kink = leads[:, :1] / np.maximum(leads.sum(1, keepdims=True), 1e-300)
-    weights = np.stack([1 - kink, kink], -1)
-    at_kink = (weights @ at_ends)[:, 0]
-    slack = np.reshape(slack, (-1, 1)) + 1e-13 * np.abs(lines).max((1, 2))[:, None]
-    near = at_kink >= at_kink[runs, best].min(1, keepdims=True) - slack
-    for end in range(2):
-        near |= at_ends[:, end] >= lines[:, end, end, None] - slack
+    own = lines.diagonal(0, 1, 2)
+    leads = own - lines[:, ::-1].diagonal(0, 1, 2)
+    shares = leads[:, None, ::-1] + 1e-300
+    at_kink = (shares / shares.sum(2, keepdims=True) @ at_ends)[:, 0]
+    margin = (slack + 1e-13 * np.abs(own).sum(1))[:, None]
+    near = at_kink >= at_kink[runs, best].min(1, keepdims=True) - margin
+    if np.any(slack):
+        near |= (at_ends >= (own - margin)[..., None]).any(1)
     return near

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from soda_cli.arrays import Array, along_rows, ones
+from soda_cli.arrays import Array, ones
 from soda_cli.discrete.approximation import Approximation
 from soda_cli.discrete.own_gradient import OwnGradient
 from soda_cli.discrete.strategy import Strategy
@@ -36,7 +36,7 @@ class _Discounts:
         def h_table(x: Array) -> Array:
             return weight * np.maximum(x - global_bids[:, None], 0)
 
-        gaps, self.size = sums - bids[0] - bids[-1], len(bids)
+        gaps = sums - bids[0] - bids[-1]
         self.of_sum, self.of_bid, self.of_gap = h_table(sums), h_table(bids), h_table(gaps) - h_table(-gaps)
         self.bids, self.global_bids, self.weight = bids, global_bids, weight
         self.own_is_lower = np.tri(len(bids), dtype=bool)
@@ -47,28 +47,26 @@ class _Discounts:
 
     def vcg(self, rival: Array) -> Array:
         """H(l + m) - H(m)"""
-        discount = _by_sum(rival @ self.of_sum).copy()
-        discount -= along_rows((rival @ self.of_bid)[:, 0], self.size)
-        return discount
+        return _by_sum(rival @ self.of_sum) - (rival @ self.of_bid).mT
 
     def nearest_vcg(self, rival: Array) -> Array:
         """(H(l + m) - H(m) + H(l)) / 2"""
-        discount, half = _by_sum(0.5 * (rival @ self.of_sum)).copy(), 0.5 * (rival @ self.of_bid)
-        discount -= along_rows(half[:, 0], self.size)
-        discount += half.repeat(self.size, axis=1)
+        half = 0.5 * rival
+        of_bid = half @ self.of_bid
+        discount = _by_sum(half @ self.of_sum) + of_bid
+        discount -= of_bid.mT
         return discount
 
     def nearest_bid(self, rival: Array) -> Array:
         """(H(l + m) + H(l - m) - H(m - l)) / 2"""
-        discount = _by_sum(0.5 * (rival @ self.of_sum)).copy()
-        discount += _by_sum(0.5 * (rival @ self.of_gap))[:, ::-1].copy()
-        return discount
+        half = 0.5 * rival
+        return np.add(_by_sum(half @ self.of_sum), _by_sum(half @ self.of_gap)[:, ::-1], order="C")
 
     def nearest_zero(self, rival: Array) -> Array:
         """H(2 l) / 2 up to l = m, and then H(l + m) - H(2 m) / 2"""
         of_sum = rival @ self.of_sum
-        discount, half = _by_sum(of_sum).copy(), of_sum[..., ::2] / 2
-        discount -= along_rows(half[:, 0], self.size)
+        half = of_sum[..., ::2] / 2
+        discount = _by_sum(of_sum) - half.mT
         np.copyto(discount, half, where=self.own_is_lower)
         return discount
 
@@ -122,7 +120,8 @@ class LlgGradient(OwnGradient):
         self.local_wins = (lead > 0) + local_share * (lead == 0)
         self.global_wins = ((lead < 0) + global_share * (lead == 0)).T.copy()
         self.at_own_bid = local_utility(local_values, bids)
-        self.same_value = (self.gamma / self.local_mass[:, None]).repeat(len(bids), axis=1)
+        self.mass_by_bid = self.local_mass[:, None].repeat(len(bids), axis=1)  # faster than broadcasting
+        self.same_value = self.gamma / self.mass_by_bid
         self.discounts = None
         if rule.pays_own_bid:
             self.global_table = global_utility(global_values, global_bids)
@@ -145,8 +144,12 @@ class LlgGradient(OwnGradient):
         marginal = local.marginal(self.local_mass)
         if not self.gamma:
             return marginal, marginal
-        totals = np.ones(1) if local.totals is None else local.totals
-        own = local.weights * along_rows(self.local_mass / totals, marginal.shape[-1])
+        if local.totals is self.local_mass:
+            own = local.weights
+        elif local.totals is None:
+            own = local.weights * self.mass_by_bid
+        else:
+            own = local.weights * (self.local_mass / local.totals)[..., None]
         partner = own * self.same_value
         partner += (1 - self.gamma) * marginal
         return own, partner
