@@ -6,7 +6,7 @@ applied to plain data, so that neither can run code or read the environment.
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -206,6 +206,21 @@ class Composer:
         if self.preset(values.get("experiment")).files:
             whole = interpolated(whole, whole)
         return Config(whole.pop("game"), str(source.folder), source.builtin, whole, self.arguments.plugins)
+
+    def prepare(self, combinations: Sequence[Mapping[str, Any]]) -> None:
+        """Composes all the built-in games and learners that these name in one go, as each call is slow."""
+        names = {
+            group: sorted({str(values.get(group)) for values in combinations} & builtin_files(group).keys())
+            for group in GROUPS
+        }
+        if self.arguments.config_dir is not None or max(map(len, names.values())) < 2:
+            return
+        choices = [f"+{group}@each_{group}.{name}={name}" for group in GROUPS for name in names[group]]
+        with hydra_config("config", choices, None) as config:
+            data: Any = OmegaConf.to_container(config, resolve=False)
+        for name in names["game"]:
+            self._games[name] = replace(find_game(name), data={"name": name} | data["each_game"][name])
+        self._learners |= {name: {"learner": data["each_learner"][name]} for name in names["learner"]}
 
     def _groups(self, game: str | None, learner: str) -> tuple[GameSource | None, dict[str, Any]]:
         """Composing is slow, so each side is kept, unless a config folder's files could reach across."""

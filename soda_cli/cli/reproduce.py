@@ -57,6 +57,7 @@ def main(argv: list[str]) -> int:
 
 def _reproduce(chosen: list[Experiment], out: Path, arguments: Arguments, memory_gb: float | None) -> int:
     config = Composer(Arguments())
+    config.prepare([cell.values for experiment in chosen for cell in experiment.cells])
 
     def job(cell: Cell) -> Job:
         composed = config(cell.values)

@@ -61,6 +61,7 @@ class Sweep:
 
     def run(self, combinations: list[dict[str, Any]]) -> list[str]:
         """Runs a job for each, gathers all so far, and returns their folders' names."""
+        self.config.prepare(combinations)
         planned = [self._plan(values) for values in combinations]
         if len(self.refused) == len(self.labels):
             raise next(iter(self.refused.values()))

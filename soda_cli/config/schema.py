@@ -4,6 +4,7 @@ import re
 import types
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, fields, is_dataclass
+from functools import lru_cache
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from soda_cli.config.text import normal_name
@@ -22,6 +23,9 @@ def parameters(cls: type) -> list[Field[Any]]:
     return (
         [f for f in fields(cls) if f.init and ("doc" in f.metadata or not own)] if is_dataclass(cls) else []
     )
+
+
+_hints = lru_cache(maxsize=256)(get_type_hints)
 
 
 def is_required(field: Field[Any]) -> bool:
@@ -50,7 +54,7 @@ def arguments(cls: type, data: Any, where: str, readers: Mapping[Any, Reader]) -
     """The checked keyword arguments for `cls`. A null leaves the default."""
     given, known = keyed(data, where or "the config"), {field.name: field for field in parameters(cls)}
     spelled = {normal_name(name): name for name in known}
-    hints, result = get_type_hints(cls) if known else {}, {}
+    hints, result = _hints(cls) if known else {}, {}
     for key, value in given.items():
         if key not in spelled:
             raise unknown("key", key, known, where)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from soda_cli.config import schema
@@ -86,6 +87,11 @@ class Output:
     overwrite: bool = parameter("replace results that `out` already holds", False)
 
 
+@cache
+def _step_sizes() -> Any:
+    return read_yaml(shipped("configs") / "step_sizes.yaml")
+
+
 def read_settings(data: Mapping[str, Any], game: Game) -> Settings:
     """Checked settings with the defaults filled in, and the paper's step sizes where the game has them."""
     data = dict(data)
@@ -106,7 +112,7 @@ def read_settings(data: Mapping[str, Any], game: Game) -> Settings:
     ):
         learner = replace(learner, max_seconds=_SAMPLED_SECONDS)
         settings = replace(settings, learner=learner)
-    listed = read_yaml(shipped("configs") / "step_sizes.yaml").get(game.builtin, {}).get(learner.method)
+    listed = _step_sizes().get(game.builtin, {}).get(learner.method)
     if listed is None:
         return settings
     eta0, beta = (

@@ -1,12 +1,13 @@
 """The paper's tables from finished jobs, and our figures beside the published ones."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from soda_cli.config.game_schema import GameReader
 from soda_cli.config.settings import Settings
 from soda_cli.config.sources import shipped
 from soda_cli.discrete.approximation import Approximation
@@ -30,6 +31,7 @@ def _key(row: Any) -> tuple[str, ...]:
     return tuple(row[name] if isinstance(row[name], str) else "" for name in _KEYS)
 
 
+@cache
 def published() -> dict[tuple[str, ...], dict[str, Any]]:
     return {_key(row): row for row in read_rows(shipped("experiments") / "paper_tables.csv")}
 
@@ -65,9 +67,10 @@ def _against_uniform_cdf(game: Game) -> Quadrature:
 
 def _losses_with_uniform_cdf(place: Path) -> list[float]:
     """Against sole bids built from the uniform CDF: no equilibrium, but it gives the paper's figures."""
-    solution = folder.load(place)
-    measure = _against_uniform_cdf(solution.approximation.game)
-    return [measure(run.strategies, run.seed)[0].utility_loss for run in solution.runs]
+    game = GameReader(place).game(folder.read_config(place / "config.yaml")["game"])
+    with np.load(place / "strategies.npz") as archive:
+        strategies = archive[f"{game.roles[0].name}.strategy"]
+    return [_against_uniform_cdf(game)([rows], 0)[0].utility_loss for rows in strategies]
 
 
 def write_table(experiment: Experiment, done: list[tuple[Cell, Path]], out: Path) -> Rows:

@@ -8,7 +8,6 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from functools import lru_cache
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,6 @@ from soda_cli.errors import InputError
 Rows = Sequence[Mapping[str, Any]]
 
 
-@lru_cache(maxsize=256)
 def as_text(words: str) -> str:
     """Marks what a spreadsheet would run as a formula."""
     return "'" + words if words.lstrip()[:1] in tuple("=+-@") else words
@@ -32,12 +30,19 @@ def _cell(value: Any) -> Any:
     return as_text(value) if isinstance(value, str) else value
 
 
+def _cells(column: list[Any]) -> Iterable[Any]:
+    """Long columns repeat their values, and writing out a float is slow."""
+    if len(column) < 100 or set(map(type, column)) not in ({float}, {str}):
+        return map(_cell, column)
+    return map({value: _cell(value) for value in set(column)}.__getitem__, column)
+
+
 def csv_bytes(rows: Rows) -> bytes:
     columns = list(dict.fromkeys(chain.from_iterable(rows)))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerows(zip(*(_cells([row.get(column) for row in rows]) for column in columns), strict=True))
     return text.getvalue().encode()
 
 

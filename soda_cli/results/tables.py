@@ -87,7 +87,7 @@ def history_rows(runs: Sequence[Run]) -> Rows:
 
 
 def history_bytes(runs: Sequence[Run]) -> bytes:
-    """`csv_bytes(history_rows(runs))`, five times as fast."""
+    """`csv_bytes(history_rows(runs))`, without the rows."""
     lines = [f"{run.seed},{t},{loss!r}\n" for run in runs for t, loss in enumerate(run.history.tolist())]
     return "".join(["seed,iteration,rel_loss\n", *lines]).replace("nan", "").encode()
 
@@ -102,9 +102,9 @@ def typed_rows(
     """Rows of one part of a role's bids, for `types[row, dimension]`. A second value stands last."""
     second = types[:, 1] if types.shape[1] > 1 else np.full(len(types), np.nan)
     named = before | {"type": types[:, 0], **columns} | dict.fromkeys(game.type_columns[1:], second)
+    keys, head = ("role", "component", *named), [role.name, game.mechanism.components[part]]
     return [
-        {"role": role.name, "component": game.mechanism.components[part]} | dict(zip(named, row, strict=True))
-        for row in np.column_stack(list(named.values())).tolist()
+        dict(zip(keys, head + row, strict=True)) for row in np.column_stack(list(named.values())).tolist()
     ]
 
 

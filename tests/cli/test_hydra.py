@@ -10,6 +10,9 @@ import pytest
 import yaml
 from moody import finish, start
 
+from soda_cli.cli.arguments import Arguments
+from soda_cli.cli.compose import Composer
+
 QUICK = "learner=frank_wolfe runs=1 max_iter=3 plot=false"
 FILES = {
     "conf/study.yaml": """
@@ -216,3 +219,12 @@ def test_completion_in_bash(soda):
     )
     script = f'{soda("-sc install=bash").out}\n{typed}; echo "${{COMPREPLY[@]}}"'
     assert subprocess.run(["bash", "-c", script], capture_output=True, text=True).stdout == "frank_wolfe \n"
+
+
+def test_composing_many_at_once_changes_nothing():
+    combinations = [
+        {"game": game, "learner": own} for game in ("llg_nz", "llllgg") for own in ("auto", "frank_wolfe")
+    ]
+    together = Composer(Arguments())
+    together.prepare(combinations)
+    assert all(together(values) == Composer(Arguments())(values) for values in combinations)

@@ -20,16 +20,21 @@ _BY_PRODUCT = 100
 
 
 @cache
-def _triangle(size: int, onward: bool) -> Array:
-    return np.tri(size, size + 1) if onward else 1 - np.tri(size, size + 1)
+def _triangle(size: int, lower: bool) -> Array:
+    return np.tri(size) if lower else np.tri(size).T.copy()
 
 
-def _sums(x: Array, onward: bool, axis: int = -1) -> Array:
-    """With one more entry along the axis: the sums from each position on, or else of all before it."""
-    if (size := x.shape[axis]) <= _BY_PRODUCT:
-        return x @ _triangle(size, onward) if axis == -1 else _triangle(size, onward).T @ x
-    sums = np.insert((np.flip(x, axis) if onward else x).cumsum(axis), 0, 0.0, axis)
-    return np.flip(sums, axis) if onward else sums
+def _running(x: Array, axis: int, onward: bool) -> Array:
+    """[..., entry]: the sums up to each position, or from it on, of a matrix; flattened, and then a 0."""
+    flat, size = np.empty((*x.shape[:-2], x.shape[-2] * x.shape[-1] + 1)), x.shape[axis]
+    flat[..., -1], sums = 0.0, flat[..., :-1].reshape(x.shape)
+    if size > _BY_PRODUCT:
+        np.cumsum(np.flip(x, axis) if onward else x, axis, out=np.flip(sums, axis) if onward else sums)
+    elif axis == -1:
+        np.matmul(x, _triangle(size, lower=onward), out=sums)
+    else:
+        np.matmul(_triangle(size, lower=not onward), x, out=sums)
+    return flat
 
 
 class _Duel:
@@ -38,28 +43,34 @@ class _Duel:
     def __init__(self, own: BidGrid, rival: BidGrid) -> None:
         (sole, split), (rival_sole, rival_split) = own.axes, rival.axes
         self.shape = (len(rival_sole), len(rival_split))
-        width = len(rival_split) + 1
+        soles, splits = self.shape
         sums = split[:, None] + rival_split
+
+        def place(row: Array, column: Array, rows: int) -> Array:
+            """In a flattened matrix; outside it, that of the final 0."""
+            inside = (row < rows) & (column >= 0) & (column < splits)
+            return np.where(inside, row * splits + column, rows * splits)
+
         # [own split, rival split]: the first rival sole bid that does not undercut the two halves
-        self.high_enough = np.searchsorted(rival_sole * SLACK, sums) * (width - 1) + np.arange(width - 1)
+        self.high_enough = place(np.searchsorted(rival_sole * SLACK, sums), np.arange(splits), soles)
         # [own sole, own split]: how many rival split bids the own sole bid does not undercut
         cheap = np.stack([np.searchsorted(row, sole * SLACK, side="right") for row in sums], axis=1)
-        self.shared = (np.arange(len(split)) * width + cheap).ravel()
+        self.shared = place(np.arange(len(split)), cheap - 1, len(split)).ravel()
         self.dearer, self.not_cheaper = (
-            (np.searchsorted(rival_sole, sole, side=side)[:, None] * width + cheap).ravel()
+            place(np.searchsorted(rival_sole, sole, side=side)[:, None], cheap, soles).ravel()
             for side in ("right", "left")
         )
 
     def __call__(self, rival: Array, random_ties: bool) -> tuple[Array, Array]:
         """Chances of sharing the contract and of taking it all."""
-        batch = rival.shape[:2]
-        tail = _sums(rival.reshape(*batch, *self.shape), onward=True, axis=-2)  # P(S' >= row, s' = column)
-        agreed = _sums(tail.reshape(*batch, -1).take(self.high_enough, -1), onward=False)
-        corner = _sums(tail, onward=True)  # P(S' >= row, s' >= column)
-        whole = corner.reshape(*batch, -1).take(self.dearer, -1)
+        shape = (*rival.shape[:2], *self.shape)
+        tail = _running(rival.reshape(shape), -2, onward=True)  # P(S' >= row, s' = column)
+        agreed = _running(tail.take(self.high_enough, -1), -1, onward=False)
+        corner = _running(tail[..., :-1].reshape(shape), -1, onward=True)  # P(S' >= row, s' >= column)
+        whole = corner.take(self.dearer, -1)
         if random_ties:
-            whole = (whole + corner.reshape(*batch, -1).take(self.not_cheaper, -1)) / 2
-        return agreed.reshape(*batch, -1).take(self.shared, -1), whole
+            whole = (whole + corner.take(self.not_cheaper, -1)) / 2
+        return agreed.take(self.shared, -1), whole
 
 
 class SplitAwardField(Field):
