@@ -3,6 +3,9 @@ from dataclasses import dataclass
 import pytest
 
 from soda_cli.cli.main import main
+from soda_cli.memory import collect_rarely
+
+collect_rarely()
 
 
 @dataclass
