@@ -70,13 +70,13 @@ class Arguments:
             raise unknown("key", key, [*keys, "out", "plot", "overwrite"])
         for word in self.words:
             raise InputError(f"{shown(word)} is not KEY=VALUE. Write, for example, {keys[0]}={word}.")
-        if self.multirun or (self.hydra and not launches):
-            raise InputError("-m and launchers do not apply to this command. Remove them.")
+        if self.multirun or self.show or (self.hydra and not launches):
+            raise InputError("-m, --cfg and launchers do not apply to this command. Remove them.")
         self.refuse_flags_of_run()
 
     def refuse_flags_of_run(self) -> None:
-        if self.show or self.info or self.config_name:
-            raise InputError("--cfg, --info and --config-name apply to `soda run` alone. Remove them.")
+        if self.info or self.config_name:
+            raise InputError("--info and --config-name apply to `soda run` alone. Remove them.")
 
     def combinations(self) -> tuple[list[dict[str, Any]], list[str]]:
         """Every combination of the overrides' values, and the keys that have several."""

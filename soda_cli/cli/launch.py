@@ -24,6 +24,7 @@ from soda_cli.cli import screen, slurm
 from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.cluster import Cluster
 from soda_cli.cli.compose import hydra_config, quoted
+from soda_cli.cli.hydra_keys import require_known
 from soda_cli.cli.jobs import ERROR_FILE, begin, execute, record_error
 from soda_cli.cli.workers import tied_workers
 from soda_cli.errors import InputError
@@ -66,6 +67,7 @@ def check_launcher(arguments: Arguments) -> float | None:
     """Returns the GB that a job may need, if that does not depend on this machine."""
     if not arguments.hydra:
         return None
+    require_known(arguments)
     with launcher_config(arguments, None) as config:
         parameters, on_slurm = _submitit(config, arguments) or ({}, False)
     if on_slurm and not shutil.which("sbatch"):

@@ -17,7 +17,6 @@ def take_output(arguments: Arguments) -> Output:
         if given.get("out") not in (None, folder):
             raise InputError(f"the folder is given twice, as {given['out']} and {folder}. Keep one.")
         given["out"] = folder
-    hydra_keys.require_known(arguments)
     return Output(**schema.arguments(Output, given, "", {}))
 
 

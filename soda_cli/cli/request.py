@@ -67,6 +67,7 @@ def read_request(arguments: Arguments) -> Request:
         own.hydra[:0], own.multirun = inherited, own.multirun or bool(cells)
         hydra_keys.take_mode(own)
         output = take_output(own)
+        hydra_keys.require_known(own)
         if not own.multirun:  # a file may name a launcher for the times that it is swept
             own.hydra[:] = [word for word in own.hydra if word not in inherited]
         arguments.additions |= own.additions
