@@ -1,4 +1,4 @@
-"""The judge of a strategy profile in the continuous game. It shares no code with the methods that find one.
+"""The judge of a strategy profile in the continuous game. It is separate from the methods that find one.
 
 Ranked auctions with independent values are integrated as they are, and those of several items by their
 markets. All else is put on very fine grids.
