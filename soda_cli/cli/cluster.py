@@ -9,12 +9,13 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from soda_cli.cli import screen, slurm
-from soda_cli.cli.jobs import begin, execute
+from soda_cli.cli.jobs import begin, begun_mark, execute
+from soda_cli.cli.workers import ctrl_c_blocked
 from soda_cli.errors import InputError
 
 _GENERAL = ("timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "name")
@@ -48,12 +49,8 @@ def _signals(handler: Callable[[int, Any], Any]) -> Iterator[None]:
 def _in_one_go() -> Iterator[None]:
     """Ctrl-C is put off, here and in processes started from here, lest a task be left unknown."""
     caught = []
-    with _signals(lambda number, _: caught.append(number)):
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        try:
-            yield
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    with _signals(lambda number, _: caught.append(number)), ctrl_c_blocked():
+        yield
     if caught:
         raise KeyboardInterrupt
 
@@ -105,8 +102,8 @@ class Cluster:
             most = min(max(self.parameters["array_parallelism"], _TASKS), slurm.max_array_size())
         hands = [indices[first::most] for first in range(min(most, len(indices)))]
         for index in indices:
-            (self.queue / f"{index}.begun").unlink(missing_ok=True)
-        with _in_one_go() if self.on_slurm else _signals(signal.default_int_handler), _outside_any_job():
+            begun_mark(self.queue, index).unlink(missing_ok=True)
+        with _in_one_go() if self.on_slurm else nullcontext(), _outside_any_job():
             try:
                 places = [str(self.out)] * len(hands), [str(self.queue)] * len(hands)
                 tasks = self._executor().map_array(run_task, *places, hands)
@@ -151,7 +148,7 @@ class Cluster:
         state = slurm.by_its_log(state, log.read_text(errors="replace")[-4000:] if log.exists() else "")
         if state == "TIMEOUT" and left[0] != hand[0]:  # earlier jobs used up the time
             return left
-        begun = [index for index in left if (self.queue / f"{index}.begun").exists()]
+        begun = [index for index in left if begun_mark(self.queue, index).exists()]
         lost = left if state == "CANCELLED" or not begun else begun
         for index in lost:
             fail(index, f"{slurm.CAUSES[state]} ({state}, task {task.job_id}, log {log})")
@@ -163,6 +160,7 @@ class Cluster:
         with _signals(lambda *_: None):
             if self.on_slurm:
                 slurm.cancel(list(self.running))
-            for task, _ in () if self.on_slurm else self.running.values():
-                task.cancel()
+            else:
+                for task, _ in self.running.values():
+                    task.cancel()
         screen.note(f"Cancelled the {len(self.running)} tasks that had not ended.")

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from soda_cli.cli.arguments import Arguments, parse
 from soda_cli.config import schema
 from soda_cli.config.game_schema import CATALOGUE, game_data
+from soda_cli.config.overrides import leaves
 from soda_cli.config.sources import builtin_files, shipped, yaml_files
 from soda_cli.errors import InputError
 
@@ -38,18 +38,12 @@ bash, zsh:  eval "$(soda -sc install=bash)"   (or install=zsh; put the line in t
 fish:       soda -sc install=fish | source"""
 
 
-def _keys(data: Any, key: str) -> Iterator[str]:
-    if not isinstance(data, Mapping):
-        yield f"{key}="
-    for name, value in data.items() if isinstance(data, Mapping) else ():
-        yield from _keys(value, f"{key}.{name}")
-
-
 def _game_keys(arguments: Arguments) -> list[str]:
     from soda_cli.api import load_game
 
     with suppress(InputError):
-        return list(_keys(game_data(load_game(arguments.overrides.get("game") or ""))[0], "game"))
+        data = game_data(load_game(arguments.overrides.get("game") or ""))[0]
+        return [f"{key}=" for key, value in leaves(data, "game") if not isinstance(value, Mapping)]
     return []
 
 

@@ -88,10 +88,14 @@ def execute(out: str, queue: str, index: int) -> None:
         record_error(place, traceback.format_exc())
 
 
+def begun_mark(queue: str | Path, index: int) -> Path:
+    return Path(queue, f"{index}.begun")
+
+
 def begin(queue: str | Path, index: int) -> bool:
     """Marks a job as begun. False if it already was."""
     try:
-        Path(queue, f"{index}.begun").touch(exist_ok=False)
+        begun_mark(queue, index).touch(exist_ok=False)
     except FileExistsError:
         return False
     return True

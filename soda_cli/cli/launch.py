@@ -25,7 +25,7 @@ from soda_cli.cli.arguments import Arguments
 from soda_cli.cli.cluster import Cluster
 from soda_cli.cli.compose import hydra_config, quoted
 from soda_cli.cli.hydra_keys import require_known
-from soda_cli.cli.jobs import ERROR_FILE, begin, execute, record_error
+from soda_cli.cli.jobs import ERROR_FILE, begin, begun_mark, execute, record_error
 from soda_cli.cli.workers import tied_workers
 from soda_cli.errors import InputError
 from soda_cli.results.files import write_files
@@ -172,7 +172,7 @@ def _run(pending: list[Launchable], out: Path, queue: Path, arguments: Arguments
             if not (indices := [index for index in indices if not has_ended(index)]):
                 return
             for index in indices:
-                (queue / f"{index}.begun").unlink(missing_ok=True)
+                begun_mark(queue, index).unlink(missing_ok=True)
             (queue / _BATCH).write_text(json.dumps(indices))
             try:
                 launcher.launch(_tasks(config, indices), initial_job_idx=0)

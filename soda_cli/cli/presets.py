@@ -4,14 +4,14 @@ They are read as plain data, in the order that Hydra would merge them.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from soda_cli.config import schema
 from soda_cli.config.game_schema import check_format
-from soda_cli.config.overrides import overridden
+from soda_cli.config.overrides import leaves, overridden
 from soda_cli.config.sources import SUFFIXES, builtin_files, yaml_files
 from soda_cli.config.text import normal_name
 from soda_cli.config.yaml_file import read_yaml
@@ -75,7 +75,7 @@ class Preset:
         for group in GROUPS:
             if isinstance(own.get(group), str):
                 self._choose(group, own.pop(group), path, path.parent)
-        for key, value in _leaves({"hydra": hydra}, "") if (hydra := own.pop("hydra", None)) else ():
+        for key, value in leaves({"hydra": hydra}, "") if (hydra := own.pop("hydra", None)) else ():
             if re.search(_RUNS_CODE, key):
                 raise InputError(
                     f"{path}: {key} would run code, and this file is plain data. Name code with --plugin "
@@ -90,16 +90,8 @@ class Preset:
 
 def merged(data: dict[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
     """Key by key, as Hydra merges. A part that changes its name drops the parameters that it lacks."""
-    changes = dict(_leaves(more, ""))
+    changes = dict(leaves(more, ""))
     return overridden(data, changes, frozenset(changes)) if data else dict(more)
-
-
-def _leaves(data: Any, key: str) -> Iterator[tuple[str, Any]]:
-    if not isinstance(data, Mapping) or (key and not data):
-        yield key, data
-        return
-    for name, value in data.items():
-        yield from _leaves(value, f"{key}.{name}" if key else str(name))
 
 
 def _text(value: Any, path: Path) -> str:

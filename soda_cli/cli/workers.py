@@ -32,9 +32,8 @@ def _follow(command: int) -> None:
 
 
 @contextmanager
-def _ctrl_c_blocked() -> Iterator[None]:
-    """Processes started from this thread inherit the block, which covers them before `_follow` runs."""
-    resource_tracker.ensure_running()  # joblib would start it, and that lifts the block
+def ctrl_c_blocked() -> Iterator[None]:
+    """Processes started from this thread inherit the block."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
@@ -49,5 +48,6 @@ def tied_workers(launcher: Any) -> Iterator[None]:
         yield
         return
     launcher.joblib |= {"initializer": _follow, "initargs": (os.getpid(),)}
-    with _ctrl_c_blocked():
+    resource_tracker.ensure_running()  # joblib would start it, and that lifts the block
+    with ctrl_c_blocked():  # covers the workers before `_follow` runs
         yield

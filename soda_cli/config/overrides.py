@@ -1,6 +1,6 @@
 """Setting a dotted key in the plain data of a config."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -11,6 +11,15 @@ from soda_cli.errors import InputError, unknown
 
 DELETE = object()
 _DEFAULT_PARTS = {"prior": "uniform", "utility": "quasilinear", "correlation": "independent"}
+
+
+def leaves(data: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """Each dotted key under `key`, with its value. An empty mapping counts as a value."""
+    if not isinstance(data, Mapping) or (key and not data):
+        yield key, data
+        return
+    for name, value in data.items():
+        yield from leaves(value, f"{key}.{name}" if key else str(name))
 
 
 def overridden(
