@@ -30,9 +30,8 @@ class Lattice:
     @classmethod
     def first(cls, game: Game, size: int) -> "Lattice":
         low, levels = game.mechanism.reserve or 0.0, game.contested(midpoints(64))
-        demands = [(game.demand(role), role.prior) for role in game.roles]
-        high = max(float(own.ceilings(own.sample(prior, np.ones(2))).max()) for own, prior in demands)
-        usual = np.concatenate([prior.quantile(levels) for _, prior in demands])
+        high = max(game.demand(role).highest_ceiling(role.prior) for role in game.roles)
+        usual = np.concatenate([role.prior.quantile(levels) for role in game.roles])
         return cls(
             low, max(high, 1.1 * low), float(np.median(np.append(usual[usual > low], high))), size, low
         )

@@ -19,7 +19,8 @@ from soda_cli.model.game import Game
 
 T = TypeVar("T", covariant=True)
 
-_MEMORY = 200
+_STEPS = 200
+"""At one precision. The acceleration remembers them all."""
 _ROUNDS = 1200
 """A limit on the work, so that only a missed deadline makes results differ between machines."""
 _COARSE = 48
@@ -62,31 +63,25 @@ def with_pull(logits: Array, pull: Array) -> Array:
     return logits
 
 
-def _settled(
-    respond: Callable[[Array], Array], x: Array, tolerance: float, rounds: int
-) -> tuple[Array, float]:
+def _settled(respond: Callable[[Array], Array], x: Array, tolerance: float) -> tuple[Array, float]:
     """Anderson's acceleration of respond(x) = x. The best x, and its largest residual."""
-    moves, changes, gram = (
-        np.zeros((_MEMORY, len(x))),
-        np.zeros((_MEMORY, len(x))),
-        np.zeros((_MEMORY, _MEMORY)),
-    )
+    moves, changes = np.zeros((_STEPS, len(x))), np.zeros((_STEPS, len(x)))
+    gram = np.zeros((_STEPS, _STEPS))
     residual = respond(x) - x
     best, least, used, step = x, float(np.abs(residual).max()), 0, 0.1
-    for _ in range(rounds):
+    for _ in range(_STEPS):
         if least < tolerance:
             break
-        size = min(used, _MEMORY)
-        weights = np.linalg.solve(gram[:size, :size] + 1e-8 * np.eye(size), changes[:size] @ residual)
-        moved = x + step * residual - weights @ (moves[:size] + step * changes[:size])
+        weights = np.linalg.solve(gram[:used, :used] + 1e-8 * np.eye(used), changes[:used] @ residual)
+        moved = x + step * residual - weights @ (moves[:used] + step * changes[:used])
         after = respond(moved) - moved
-        error, slot = float(np.abs(after).max()), used % _MEMORY
+        error = float(np.abs(after).max())
         if not error < 20 * least:  # the extrapolation went astray
             x, residual, used, step = best, respond(best) - best, 0, step / 2
             continue
         length = np.linalg.norm(after - residual) + 1e-300
-        moves[slot], changes[slot] = (moved - x) / length, (after - residual) / length
-        gram[slot, : used + 1] = gram[: used + 1, slot] = changes[: used + 1] @ changes[slot]
+        moves[used], changes[used] = (moved - x) / length, (after - residual) / length
+        gram[used, : used + 1] = gram[: used + 1, used] = changes[: used + 1] @ changes[used]
         x, residual, used = moved, after, used + 1
         if error < least:
             best, least = x, error
@@ -105,7 +100,7 @@ def _follow(
             left[0] -= 1
             return respond(x, at)
 
-        return _settled(counted, start, tolerance, _MEMORY)
+        return _settled(counted, start, tolerance)
 
     x, _ = solve(x, precision, 3e-4)
     while precision < last and rise > 1.03 and left[0] > 0 and perf_counter() < deadline:

@@ -6,6 +6,7 @@ import numpy as np
 
 from soda_cli.arrays import Array
 from soda_cli.discrete.approximation import Approximation
+from soda_cli.discrete.bid_grid import BidGrid
 from soda_cli.discrete.markets import MARKETS
 from soda_cli.discrete.markets.base import Law, Market
 from soda_cli.discrete.type_grid import refined
@@ -35,7 +36,7 @@ def _candidates(market: Market, index: int, count: int) -> Array:
     game, role = market.game, market.game.roles[index]
     demand, parts = game.demand(role), game.parts(role)
     count, axes = count if len(parts) > 1 else 8 * count, [np.zeros(1), np.zeros(1)]
-    top = max(1.2 * float(demand.ceilings(demand.sample(role.prior, np.ones(2))).max()), market.reserve)
+    top = max(1.2 * demand.highest_ceiling(role.prior), market.reserve)
     everyone = np.concatenate([law.points[0][law.points[1] > 1e-9].ravel() for law in market.laws])
     values, counts = np.unique(
         np.concatenate([law.heavy(p) for law in market.laws for p in (0, 1)]), return_counts=True
@@ -52,7 +53,7 @@ def _candidates(market: Market, index: int, count: int) -> Array:
         ]
         axis = np.unique(np.concatenate(spread))
         axes[part] = np.append([0.0] * (market.reserve > 0), axis[axis >= market.reserve])
-    return np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
+    return BidGrid(tuple(axes)).table
 
 
 def _basis(values: Array) -> Array:

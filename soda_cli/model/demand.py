@@ -71,6 +71,10 @@ class Demand:
         values = self.values(types)
         return values.sum(-1, keepdims=True) * self.makes if self.joint else values
 
+    def highest_ceiling(self, prior: Prior) -> float:
+        """The most that winning a part can be worth to any type."""
+        return float(self.ceilings(self.sample(prior, np.ones(2))).max())
+
     def stakes(self, types: Array) -> Array:
         """[...]: what multiplies each type's utility."""
         return types if self.reciprocal else np.ones(self.table(types).shape[:-1])

@@ -2,8 +2,6 @@
 
 from typing import ClassVar
 
-import numpy as np
-
 from soda_cli.errors import InputError
 from soda_cli.model.mechanisms import base
 from soda_cli.model.mechanisms.base import BidPlan, Mechanism, Setting
@@ -38,10 +36,7 @@ class SeveralItemsAuction(Mechanism):
     def bid_plan(self, game: Setting, role: Role) -> BidPlan:
         """From the reserve to the most that a part is worth to any role, so that all share one grid."""
         low = self.reserve or 0.0
-        high = max(
-            float(self.demand(own).ceilings(self.demand(own).sample(own.prior, np.ones(2))).max())
-            for own in game.roles
-        )
+        high = max(self.demand(own).highest_ceiling(own.prior) for own in game.roles)
         return BidPlan(((low, max(high, 1.1 * low)),) * 2)
 
     def exit_bid(self, game: Setting, role: Role, low: float, high: float) -> float | None:
